@@ -1,0 +1,115 @@
+"""The duality gap of a candidate, from the data alone. No solver's word is taken for anything."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tbfl_cvx._blocks import Reduced, by_predictor
+from tbfl_cvx._types import Bools, Floats
+
+if TYPE_CHECKING:
+    from tbfl_cvx._problem import Problem
+
+# An objective below this share of the response's mean square is rounding error. Gaps are then
+# relative to that floor, so that a perfect fit is not 0 / 0.
+OBJECTIVE_FLOOR = 1e-18
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """A candidate's objective, and how far below it the optimum can lie at most."""
+
+    objective: float
+    excess: float
+    floor: float
+
+    def relative(self, amount: float) -> float:
+        """Express an amount of objective as a share of the candidate's."""
+        return amount / max(self.objective, self.floor) if amount else 0.0
+
+    @property
+    def gap(self) -> float:
+        """The relative duality gap."""
+        return self.relative(self.excess)
+
+
+def certify(problem: Problem, levels: Floats, sharpen_above: float = np.inf) -> Certificate:
+    """Bound the optimum from below with the candidate's scaled residual as the dual point.
+
+    Where that leaves a relative gap above `sharpen_above`, try a better dual point too.
+    """
+    from tbfl_cvx._kernels import dual
+
+    blocks, mask, paths = problem._reduced, problem.data.mask, by_predictor(levels)
+    values, gaps = dual.certify(
+        blocks.x, blocks.z, blocks.rest, blocks.starts, mask, paths, *problem._weights
+    )
+    if not any(problem._weights):
+        gaps = _unpenalised_gaps(blocks, mask, paths)
+    elif gaps.sum() > sharpen_above * values.sum():
+        for h in np.flatnonzero(gaps > sharpen_above * values):
+            gaps[h] = np.fmin(gaps[h], _sharper_gap(problem, h, paths[h]))
+    n = problem.data.n
+    mean_square = (np.square(blocks.z).sum() + blocks.rest.sum()) / n
+    return Certificate(
+        float(2 * values.sum() / n), float(2 * gaps.sum() / n), float(OBJECTIVE_FLOOR * mean_square)
+    )
+
+
+def _sharper_gap(problem: Problem, h: int, beta: Floats) -> float:
+    """Use the residual after Newton steps on the candidate's pattern as the dual point.
+
+    On badly scaled data the steps are too small to add to `beta` in floating point, yet they
+    decide whether the residual is dual feasible.
+    """
+    from tbfl_cvx._kernels import dual, newton
+
+    blocks, weights = problem._reduced, problem._weights
+    point = residual = dual.residual_of(blocks.x, blocks.z[h], blocks.starts, beta)
+    if newton.count_runs(beta)[0] > len(residual):
+        return np.inf
+    for _ in range(3):
+        step = newton.newton_step(blocks.x, point, blocks.starts, beta, *weights)
+        point = dual.residual_of(blocks.x, point, blocks.starts, step)
+    v = dual.correlations(blocks.x, point, blocks.starts, problem.data.mask[h])
+    # The rows that no predictor reaches are dual feasible as they are, so they add no gap.
+    return dual.duality_gap(residual, point, v, 0.0, beta, *weights)
+
+
+def _unpenalised_gaps(blocks: Reduced, mask: Bools, paths: Floats) -> Floats:
+    """With both lambdas zero the gap is known: the part of the residual that x can still fit."""
+    gaps = np.zeros(len(paths))
+    for h, i, x, z in block_regressions(blocks, mask):
+        residual = z - x @ paths[h, mask[h], i]
+        gaps[h] += np.square(x @ least_squares(x, residual)).sum() / 2
+    return gaps
+
+
+def block_regressions(blocks: Reduced, mask: Bools) -> Iterator[tuple[int, int, Floats, Floats]]:
+    """Yield the response, the block, its free predictors and its response values."""
+    for h, free in enumerate(mask):
+        for i, (start, stop) in enumerate(pairwise(blocks.starts)):
+            yield h, i, blocks.x[free, start:stop].T, blocks.z[h, start:stop]
+
+
+def least_squares(x: Floats, y: Floats) -> Floats:
+    """Solve least squares, judging the rank independently of the columns' units."""
+    scale = np.linalg.norm(x, axis=0)
+    scale[scale == 0] = 1.0
+    return (np.linalg.lstsq(x / scale, y, rcond=1e-13)[0].T / scale).T
+
+
+def largest_lambda(problem: Problem, weight1: float, weight2: float) -> float:
+    """Return the least t at which lambdas ``(t weight1, t weight2)`` make zero a solution."""
+    from tbfl_cvx._kernels import dual
+
+    blocks, norm = problem._reduced, 0.0
+    for z, free in zip(blocks.z, problem.data.mask, strict=True):
+        for v in dual.correlations(blocks.x, z, blocks.starts, free):
+            norm = dual.dual_norm(v, weight1, weight2, norm)
+    return 2 * norm / problem.data.n

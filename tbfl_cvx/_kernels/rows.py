@@ -1,0 +1,125 @@
+"""Passes over the rows of a window, for the refined method."""
+
+import math
+
+import numpy as np
+
+from tbfl_cvx._kernels.base import dot, kernel, subtract
+from tbfl_cvx._kernels.contrast import surprise
+from tbfl_cvx._types import Floats, Ints
+
+
+@kernel
+def split_scan(
+    x: Floats, y: Floats, pooled: Floats, weight: Floats, diagonal: Floats, free: int
+) -> tuple[Floats, Floats]:
+    """Score every split of a window by CUSUMs of ``x_j e_h``, with e the pooled fit's residual.
+
+    Returns the surprise of the largest squared CUSUM, and of their sum, for a new segment
+    starting at each row. `weight` is the inverse variance of each score, 0 where not free.
+    """
+    (count, p_x), p_y = x.shape, y.shape[1]
+    residual, whole = np.empty(p_y), np.zeros((p_y, p_x))
+    for t in range(count):
+        for h in range(p_y):
+            subtract(whole[h], dot(pooled[h], x[t], 0, p_x) - y[t, h], x[t], 0, p_x)
+    cusum, seen = np.zeros((p_y, p_x)), np.zeros(p_x)
+    share, scale = np.zeros(p_x), np.zeros(p_x)
+    sparse, dense, log_free = np.zeros(count), np.zeros(count), math.log(free)
+    for t in range(count - 1):
+        for j in range(p_x):
+            seen[j] += x[t, j] ** 2
+            share[j] = seen[j] / diagonal[j] if diagonal[j] > 0.0 else 0.0
+            balance = share[j] * (1 - share[j])
+            scale[j] = 1 / (diagonal[j] * balance) if balance > 1e-9 else 0.0
+        largest = total = 0.0
+        for h in range(p_y):
+            residual[h] = y[t, h] - dot(pooled[h], x[t], 0, p_x)
+            for j in range(p_x):
+                cusum[h, j] += residual[h] * x[t, j]
+                square = (cusum[h, j] - share[j] * whole[h, j]) ** 2 * scale[j] * weight[h, j]
+                largest, total = max(largest, square), total + square
+        sparse[t + 1] = largest / 2 - log_free
+        dense[t + 1] = surprise(total, float(free)) if total > free else total / free - 1
+    return sparse, dense
+
+
+@kernel
+def _huber(residual: float, limit: float) -> float:
+    size = abs(residual)
+    return size * size if size <= limit else limit * (2 * size - limit)
+
+
+@kernel
+def row_preferences(
+    x: Floats,
+    y: Floats,
+    split: int,
+    fits: Floats,
+    responses: Ints,
+    variance: Floats,
+    weight: Floats,
+    stretch: Floats,
+    limit: float,
+) -> tuple[Floats, Floats]:
+    """Return each row's Huber loss under ``fits[0]`` minus that under ``fits[1]``, and its noise.
+
+    A row's residual from its own side's fit is multiplied by ``stretch[side]``, which makes it
+    a leave-one-out residual: otherwise each row would favour the side that it is already on.
+    """
+    count, p_x = x.shape
+    preference, noise = np.zeros(count), np.zeros(count)
+    for h in responses:
+        unit, first, second = 1 / math.sqrt(variance[h]), fits[0, h], fits[1, h]
+        for t in range(count):
+            before = (y[t, h] - dot(first, x[t], 0, p_x)) * unit
+            after = (y[t, h] - dot(second, x[t], 0, p_x)) * unit
+            own = min(max(before if t < split else after, -limit), limit)
+            noise[t] += 2 * weight[h] * (before - after) * own
+            if t < split:
+                before *= stretch[0, h]
+            else:
+                after *= stretch[1, h]
+            preference[t] += weight[h] * (_huber(before, limit) - _huber(after, limit))
+    return preference, noise
+
+
+@kernel
+def score_sums(x: Floats, e: Floats, batches: int) -> Floats:
+    """Return sums over a segment for the scores ``s = x_j e_h``, as (3, p_y, p_x).
+
+    They are of ``s_t^2``, of ``s_t s_(t-1)``, and of the squared totals of equal batches.
+    """
+    (count, p_x), p_y = x.shape, e.shape[1]
+    sums, running = np.zeros((3, p_y, p_x)), np.zeros((p_y, p_x))
+    previous, batch = np.zeros((p_y, p_x)), 1
+    for t in range(count):
+        closing = t + 1 == batch * count // batches
+        batch += closing
+        for h in range(p_y):
+            for j in range(p_x):
+                score = e[t, h] * x[t, j]
+                sums[0, h, j] += score * score
+                sums[1, h, j] += score * previous[h, j]
+                previous[h, j] = score
+                running[h, j] += score
+                if closing:
+                    sums[2, h, j] += running[h, j] ** 2
+                    running[h, j] = 0.0
+    return sums
+
+
+@kernel
+def clipped_scale(e: Floats, limit: float, passes: int) -> Floats:
+    """Return each column's root mean square, recomputed with entries clipped at `limit` of it."""
+    count, p_y = e.shape
+    bound, scale = np.full(p_y, np.inf), np.zeros(p_y)
+    for _ in range(passes):
+        squares = np.zeros(p_y)
+        for t in range(count):
+            for h in range(p_y):
+                squares[h] += min(e[t, h] ** 2, bound[h])
+        for h in range(p_y):
+            scale[h] = math.sqrt(squares[h] / count)
+            bound[h] = (limit * scale[h]) ** 2
+    return scale

@@ -1,0 +1,254 @@
+"""Step I: the convex problem (3.3), and a solution of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tbfl_cvx import solvers
+from tbfl_cvx._blocks import Reduced, block_edges, reduce, typical_size
+from tbfl_cvx._certificate import certify, largest_lambda
+from tbfl_cvx._checks import non_negative
+from tbfl_cvx._data import Data, frozen, residuals
+from tbfl_cvx._display import Tabular
+from tbfl_cvx._memory import require_memory
+from tbfl_cvx._theta import as_theta, jumps_of, round_to_pattern
+from tbfl_cvx._types import Floats, Ints
+
+if TYPE_CHECKING:
+    import scipy.sparse
+
+    from tbfl_cvx._formulation import Formulation
+    from tbfl_cvx._verification import Verification
+
+# Building Z holds each entry's value and indices about three times over.
+BYTES_PER_Z_ENTRY = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The block fused lasso (3.3) on given data. Make one with `Model.problem`.
+
+    With jumps ``Theta_i`` and levels ``B_i = Theta_1 + ... + Theta_i``, it minimises
+
+        (1/n) sum_i ||Y_i - X_i B_i'||_F^2 + lambda1 sum_i ||Theta_i||_1 + lambda2 sum_i ||B_i||_1
+
+    Attributes
+    ----------
+    data : Data
+    edges : (blocks + 1,) int array
+        Block i is rows ``edges[i]:edges[i + 1]`` of `data`.
+    lambda1, lambda2 : float
+    """
+
+    data: Data = field(repr=False)
+    edges: Ints = field(repr=False)
+    lambda1: float
+    lambda2: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "edges", frozen(self.edges, np.int64))
+        for name in ("lambda1", "lambda2"):
+            object.__setattr__(self, name, non_negative(getattr(self, name), name))
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The shape of theta: (blocks, p_y, p_x)."""
+        return len(self.edges) - 1, self.data.p_y, self.data.p_x
+
+    @property
+    def block_size(self) -> int:
+        """The median block length."""
+        return typical_size(self.edges)
+
+    @cached_property
+    def _reduced(self) -> Reduced:
+        return reduce(self.data, self.edges)
+
+    @property
+    def _weights(self) -> tuple[float, float]:
+        """The lambdas as the kernels take them."""
+        return self.data.n * self.lambda1 / 2, self.data.n * self.lambda2 / 2
+
+    def _tuning(self) -> dict[str, Any]:
+        """The arguments that make `Model.fit` pose this problem."""
+        regular = np.array_equal(self.edges, block_edges(self.data, int(self.edges[1])))
+        blocks = {"block_size": int(self.edges[1])} if regular else {"edges": self.edges.tolist()}
+        return blocks | {"lambda1": self.lambda1, "lambda2": self.lambda2}
+
+    def with_lambdas(self, lambda1: float, lambda2: float) -> Problem:
+        """Return the same problem at other lambdas, sharing the block statistics."""
+        other = replace(self, lambda1=lambda1, lambda2=lambda2)
+        other.__dict__["_reduced"] = self._reduced
+        return other
+
+    def largest_lambda1(self, ratio: float = 0.0) -> float:
+        """Return the least lambda1 with an all-zero solution, at ``lambda2 = ratio * lambda1``."""
+        return largest_lambda(self, 1.0, non_negative(ratio, "ratio"))
+
+    def design_matrix(self) -> scipy.sparse.csr_array:
+        """Return ``Z = I (x) X`` of (3.2), of shape (n p_y, blocks p_x p_y).
+
+        Its columns follow the paper's vec order, ``theta.transpose(1, 0, 2).ravel()``. Those of
+        coefficients that the model holds at zero are present.
+        """
+        from scipy import sparse
+
+        require_memory(
+            BYTES_PER_Z_ENTRY * self._z_entries(),
+            "The stacked design matrix Z",
+            'solve() and to_cvxpy(form="levels") do not need Z. To see it, use fewer rows.',
+        )
+        x = sparse.csc_array(self.data.x)
+        from_block_on = [sparse.diags_array(1.0 * (np.arange(self.data.n) >= edge)) @ x
+                         for edge in self.edges[:-1]]  # fmt: skip
+        stacked = sparse.hstack(from_block_on, format="csr")
+        return sparse.csr_array(sparse.block_diag([stacked] * self.data.p_y, format="csr"))
+
+    def _z_entries(self) -> float:
+        return float((self.data.n - self.edges[:-1]).sum()) * self.data.p_x * self.data.p_y
+
+    def objective(self, theta: Any) -> float:
+        """Return (3.3) at the jumps `theta`, of shape (blocks, p_y, p_x) or in vec order."""
+        jumps = as_theta(self, theta)
+        levels = jumps.cumsum(axis=0)
+        loss = np.square(residuals(self.data, self.edges[1:-1], levels)).sum() / self.data.n
+        return float(loss + self.lambda1 * abs(jumps).sum() + self.lambda2 * abs(levels).sum())
+
+    def to_cvxpy(self, form: str = "stacked") -> Formulation:
+        """Return the problem in CVXPY, to solve or to edit.
+
+        Parameters
+        ----------
+        form : {"stacked", "levels"}
+            The variable is theta in vec order, multiplied by Z; or it is the levels in the same
+            order, which solves far faster.
+        """
+        from tbfl_cvx._formulation import formulate
+
+        return formulate(self, form)
+
+    def solve(
+        self,
+        solver: str | solvers.Solver = "clarabel",
+        *,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        warm_start: Any = None,
+        n_jobs: int = 1,
+        options: Mapping[str, Any] | None = None,
+    ) -> Solution:
+        """Solve the problem, and certify the answer.
+
+        Parameters
+        ----------
+        solver : str or function
+            "native", any CVXPY solver's name, or a function from a `Problem` to theta.
+        tol : float, optional
+            The relative gap to reach: 1e-8 for Clarabel and native, and otherwise 1e-6.
+        max_iter : int, optional
+            A limit on the solver's iterations (sweeps, for the native solver).
+        warm_start : Solution or theta, optional
+            Where the native solver starts. Other solvers start cold.
+        n_jobs : int
+            Workers that share the responses. The answer does not depend on it.
+        options : dict, optional
+            Passed on to `cvxpy.Problem.solve`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the gap stays above `tol`.
+        """
+        if isinstance(warm_start, Solution):
+            warm_start = warm_start.theta
+        start = None if warm_start is None else as_theta(self, warm_start).cumsum(axis=0)
+        levels, proof, name = solvers.run(self, solver, tol, max_iter, start, n_jobs, options)
+        return Solution(self, levels, proof.objective, proof.gap, name)
+
+    def adopt(self, theta: Any, zero: float = 1e-6) -> Solution:
+        """Wrap any jumps as a `Solution` for the later steps, such as an edited problem's answer.
+
+        Jumps and levels that move the fit by under `zero` of the response's size become exact
+        zeros. Nothing is optimised, and the gap still refers to the unedited problem (3.3).
+        """
+        levels = as_theta(self, theta, slack=zero).cumsum(axis=0)
+        levels = round_to_pattern(self, levels, non_negative(zero, "zero"))
+        proof = certify(self, levels)
+        return Solution(self, levels, proof.objective, proof.gap, "adopted")
+
+    def verify(self, theta: Any, *, form: str = "jumps", tol: float = 1e-6) -> Verification:
+        """Judge anybody's answer against the certified optimum.
+
+        Parameters
+        ----------
+        theta : array
+            Of shape (blocks, p_y, p_x), the paper's (blocks p_x, p_y) matrix, or its vec.
+        form : {"jumps", "levels"}
+            What `theta` holds.
+        tol : float
+            The relative excess in objective that still counts as optimal.
+        """
+        from tbfl_cvx._verification import verify
+
+        return verify(self, theta, form, tol)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Tabular):
+    """An answer to a `Problem`, with exact zeros and its certificate.
+
+    Attributes
+    ----------
+    problem : Problem
+    levels : (blocks, p_y, p_x) array
+        The coefficients ``B_i`` in each block.
+    objective : float
+    gap : float
+        The optimum is proven to be at least ``objective * (1 - gap)``.
+    solver : str
+    """
+
+    problem: Problem
+    levels: Floats
+    objective: float
+    gap: float
+    solver: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "levels", frozen(self.levels))
+
+    @cached_property
+    def theta(self) -> Floats:
+        """The jumps ``Theta_i``, of shape (blocks, p_y, p_x)."""
+        return frozen(jumps_of(self.levels))
+
+    @property
+    def jump_norms(self) -> Floats:
+        """``||Theta_i||_F`` for each block, with 0 for the first, which is not a change."""
+        return np.append(0.0, np.linalg.norm(self.theta[1:], axis=(1, 2)))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each block that starts with a jump."""
+        blocks = np.flatnonzero(self.jump_norms)
+        return pd.DataFrame(
+            {
+                "block": blocks,
+                "row": self.problem.data.rows[self.problem.edges[blocks]],
+                "jump_norm": self.jump_norms[blocks],
+                "non_zero_jumps": np.count_nonzero(self.theta[blocks], axis=(1, 2)),
+            }
+        )
+
+    def _heading(self) -> str:
+        problem = self.problem
+        return (
+            f"Step I by {self.solver}: objective {self.objective:.8g}, gap {self.gap:.1e}\n"
+            f"{problem.shape[0]} blocks, lambda1 {problem.lambda1:.4g}, "
+            f"lambda2 {problem.lambda2:.4g}"
+        )

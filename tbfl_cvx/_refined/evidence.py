@@ -1,0 +1,121 @@
+"""The criterion: how strongly the rows between two neighbours speak for a change between them.
+
+The strength of a change is minus the log of a p-value that has paid for all the searching:
+
+    max(sparse evidence, dense evidence) - log(n / h),    h = n_left n_right / (n_left + n_right)
+
+The last term counts the places where a change seen at the scale h could have been.
+"""
+
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+
+from tbfl_cvx._refined.noise import Noise
+from tbfl_cvx._refined.segments import SegmentFit, Segments
+from tbfl_cvx._types import Bools, Floats
+
+# The strength that a change needs. The count n / h leaves out a factor of some tens for the
+# choice of scale and exact row, so this aims at a few false alarms in a thousand series.
+THRESHOLD = 9.0
+# The chance that a change lists any coefficient that did not change.
+LISTING_ERROR = 0.01
+# The full fit locates a dense change only with this many rows per coefficient on each side.
+ROWS_PER_COEFFICIENT = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The verdict on one split."""
+
+    strength: float
+    dense: bool
+    gains: Floats  # (p_y, p_x): the deviance of each coefficient's change
+    least_gain: float  # the smallest gain in the best sparse set
+    variance: Floats  # (p_y,): the noise, pooled over both sides
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """Both sides' coefficients, which differ only where the evidence says so."""
+
+    fits: Floats  # (2, p_y, p_x)
+    differing: Floats  # (p_y,): how many coefficients were fitted separately on each side
+
+
+class Criterion:
+    """Weighs splits of one data set under one description of its noise."""
+
+    def __init__(self, segments: Segments, noise: Noise) -> None:
+        self.segments, self.noise = segments, noise
+        self._strengths: dict[tuple[int, int, int], float] = {}
+
+    def strength(self, start: int, split: int, stop: int) -> float:
+        """Return the strength of a change at `split` within rows ``start:stop``."""
+        if (start, split, stop) not in self._strengths:
+            self.weigh(start, split, stop)
+        return self._strengths[start, split, stop]
+
+    def weigh(self, start: int, split: int, stop: int) -> Evidence:
+        """Test for a change in a few coefficients, and for a change in all of them."""
+        from tbfl_cvx._kernels.contrast import change_gains, dense_evidence, sparse_evidence
+
+        segments, noise = self.segments, self.noise
+        left, right, both = self._fits(start, split, stop)
+        variance, welch = _variances(left, right)
+        gains = change_gains(
+            left.side, right.side, both.total, both.count, _used(left, right, both),
+            noise.inflation * welch[:, None], segments.floor,
+        )  # fmt: skip
+        sparse, least = sparse_evidence(np.sort(gains, axis=None), segments.free, noise.overlap)
+
+        rss, rank = left.full_rss + right.full_rss, left.rank + right.rank
+        explained = (both.full_rss - rss) / (noise.by_response * welch)
+        dense = dense_evidence(
+            explained, rss, rank - both.rank, both.count - rank, noise.overlap[-1]
+        )
+        places = segments.data.n * both.count / (left.count * right.count)
+        strength = self._strengths[start, split, stop] = max(sparse, dense) - log(places)
+        return Evidence(strength, dense > sparse, gains, least, variance)
+
+    def contrast(self, start: int, split: int, stop: int, evidence: Evidence) -> Contrast:
+        """Refit both sides without shrinkage, under the kind of change that the evidence favours."""
+        from tbfl_cvx._kernels.contrast import joint_fit
+
+        left, right, both = self._fits(start, split, stop)
+        if evidence.dense and min(left.count, right.count) >= ROWS_PER_COEFFICIENT * both.rank.max():
+            return Contrast(np.array([left.full, right.full]), both.rank)
+        least = min(evidence.least_gain, 2 * log(self.segments.free) + 2)
+        changed = (evidence.gains >= least) & (evidence.gains > 0)
+        fits = joint_fit(left.side, right.side, both.count, _used(left, right, both), changed)
+        return Contrast(fits, changed.sum(axis=1))
+
+    def changed(self, evidence: Evidence) -> Bools:
+        """Return the coefficients whose own change is significant, or else the likeliest one."""
+        from scipy.special import chdtri
+
+        needed = min(chdtri(1, LISTING_ERROR / self.segments.free), evidence.gains.max())
+        return (evidence.gains >= needed) & (evidence.gains > 0)
+
+    def _fits(self, start: int, split: int, stop: int) -> tuple[SegmentFit, SegmentFit, SegmentFit]:
+        fit = self.segments.fit
+        return fit(start, split), fit(split, stop), fit(start, stop)
+
+
+def _used(left: SegmentFit, right: SegmentFit, both: SegmentFit) -> Bools:
+    return left.support | right.support | both.support
+
+
+def _variances(left: SegmentFit, right: SegmentFit) -> tuple[Floats, Floats]:
+    """Return the pooled noise variance, and Welch's factor for a short side that is noisier.
+
+    The factor keeps an outlier, or a change in the noise level alone, from passing as a change.
+    """
+    count = left.count + right.count
+    first, second = left.own_variance, right.own_variance
+    welch = (right.count * first + left.count * second) / (
+        left.count * first + right.count * second
+    )
+    first, second = np.fmin(first, left.sparse_variance), np.fmin(second, right.sparse_variance)
+    return (left.count * first + right.count * second) / count, np.fmax(welch, 1.0)

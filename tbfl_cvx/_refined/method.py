@@ -1,0 +1,121 @@
+"""The refined method from end to end."""
+
+from dataclasses import replace
+from math import isqrt, sqrt
+
+import numpy as np
+
+from tbfl_cvx._blocks import typical_size
+from tbfl_cvx._data import Data, log_dimension, residuals
+from tbfl_cvx._parallel import announce
+from tbfl_cvx._problem import Problem
+from tbfl_cvx._refined.evidence import THRESHOLD, Criterion
+from tbfl_cvx._refined.noise import Noise, measure_noise, outliers
+from tbfl_cvx._refined.scaling import Scaling, column_squares, standardise
+from tbfl_cvx._refined.search import Search
+from tbfl_cvx._refined.segments import Segments
+from tbfl_cvx._settings import Settings
+from tbfl_cvx._types import Floats, Ints
+from tbfl_cvx.solvers import Solver
+
+# Up to four unusual rows together are outliers; five are a segment. With fewer, two or three
+# large values of heavy-tailed noise could agree closely enough to pass for a level.
+MIN_LENGTH = 5
+# lambda1 is the rate of assumption A5 with constant 1, in units of the noise: low enough that
+# Step I offers many false candidates and misses no true one. lambda2 is this share of it.
+LEVEL_SHARE = 0.2
+# Step I's noise scale is measured again, at most twice, while it falls by more than this factor.
+RESCALE_BELOW, MOST_RESCALES = 0.6, 2
+# For Step I, noise is taken to be at least this share of a response's spread.
+LEAST_NOISE = 1e-3
+# A candidate needs only this strength to stay until it has been moved to its best row.
+SCREENING_STRENGTH = 0.0
+# Noise and segmentation are estimated in turn. They usually agree after two rounds.
+MOST_ROUNDS = 12
+
+
+def default_block_size(n: int) -> int:
+    """Return ``sqrt(n) / 2``: shorter than the paper's blocks, to resolve short segments."""
+    return max(isqrt(n) // 2, min(MIN_LENGTH, n // 2))
+
+
+def step_one(
+    data: Data, edges: Ints, settings: Settings, tuning_solver: str | Solver, n_jobs: int
+) -> tuple[Problem, Scaling]:
+    """Return Step I's problem, on standardised predictors and responses in units of noise."""
+    standard, scaling = standardise(data)
+    rate = sqrt(typical_size(edges) * log_dimension(data)) / data.n
+    noise = _noise_scale(standard, [], Segments(standard).coefficients([]))
+    for attempt in range(MOST_RESCALES + 1):
+        noise = np.maximum(noise, LEAST_NOISE * np.sqrt(column_squares(standard.y) / data.n))
+        noise[noise == 0] = 1.0
+        standard = replace(standard, y=standard.y / noise)
+        scaling = replace(scaling, y_scale=scaling.y_scale * noise)
+        problem = Problem(standard, edges, rate, LEVEL_SHARE * rate)
+        if attempt < MOST_RESCALES:
+            levels = problem.solve(tuning_solver, tol=1e-6, n_jobs=n_jobs).levels
+            noise = _noise_scale(standard, edges[1:-1], levels)
+            if noise.min() > RESCALE_BELOW:
+                break
+    lambda1 = rate if settings.lambda1 is None else settings.lambda1
+    lambda2 = LEVEL_SHARE * rate if settings.lambda2 is None else settings.lambda2
+    return problem.with_lambdas(lambda1, lambda2), scaling
+
+
+def _noise_scale(data: Data, breaks: Ints | list[int], coefficients: Floats) -> Floats:
+    """Estimate the noise from differences of residuals, which a missed shift hardly touches."""
+    e = residuals(data, breaks, coefficients)
+    squares = column_squares(e) - np.einsum("th,th->h", e[1:], e[:-1])
+    squares -= (e[0] ** 2 + e[-1] ** 2) / 2
+    return np.sqrt(np.maximum(squares, 0.0) / (data.n - 1))
+
+
+def min_length(n: int, settings: Settings) -> int:
+    """Return the fewest rows in a segment, after checking that the request can be met."""
+    pieces = 2 if settings.n_change_points is None else settings.n_change_points + 1
+    length = settings.min_segment_length or max(min(MIN_LENGTH, n // pieces), 1)
+    if length * (pieces if settings.n_change_points is not None else 1) > n:
+        wanted = f"{pieces} segments" if settings.n_change_points else "A segment"
+        raise ValueError(f"{wanted} of at least {length} row(s) cannot fit in {n} rows.")
+    return length
+
+
+def find_breaks(
+    standard: Data, mirrored: bool, candidates: Ints, settings: Settings
+) -> tuple[list[int], Criterion]:
+    """Return the changes among and around the candidates, and the criterion that they meet."""
+    length = min_length(standard.n, settings)
+    threshold = THRESHOLD / (settings.sensitivity or 1.0)
+    announce("Refining the candidates")
+    fits = Segments(standard).coefficients([])
+    segments = criterion_for(standard, mirrored, [], fits, length).segments
+    white = Noise.white(standard.mask.shape, segments.free)
+    search = Search(Criterion(segments, white), candidates.tolist(), min(length, MIN_LENGTH))
+    search.thin(SCREENING_STRENGTH)
+    search.settle(min(threshold, THRESHOLD) / 2)
+
+    seen: list[list[int]] = []
+    while search.breaks not in seen and len(seen) < MOST_ROUNDS:
+        seen.append(breaks := search.breaks)
+        fits = search.criterion.segments.coefficients(breaks)
+        del search, segments  # They hold a copy of the responses.
+        criterion = criterion_for(standard, mirrored, breaks, fits, length)
+        search, segments = Search(criterion, breaks, length), criterion.segments
+        del criterion
+        search.settle(threshold)
+    if settings.n_change_points is not None:
+        search.force_count(settings.n_change_points)
+    return search.breaks, search.criterion
+
+
+def criterion_for(
+    standard: Data, mirrored: bool, breaks: list[int], fits: Floats, length: int = MIN_LENGTH
+) -> Criterion:
+    """Return the criterion for the noise that a fit leaves, with its outliers pulled in."""
+    e = residuals(standard, breaks, fits)
+    rows, columns, pull = outliers(e, min(length, MIN_LENGTH) - 1)
+    e[rows, columns] += pull
+    noise = measure_noise(standard, e, breaks, mirrored)
+    e[:] = standard.y
+    e[rows, columns] += pull
+    return Criterion(Segments(standard, e), noise)

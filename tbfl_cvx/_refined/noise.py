@@ -1,0 +1,150 @@
+"""How the noise departs from independent and Gaussian, measured on a segmentation's residuals."""
+
+from dataclasses import dataclass
+from math import isqrt
+
+import numpy as np
+
+from tbfl_cvx._data import Data, segments
+from tbfl_cvx._refined.scaling import column_squares
+from tbfl_cvx._refined.segments import rss_floor, usable
+from tbfl_cvx._types import Bools, Floats, Ints
+
+# Gaussian noise passes this many standard deviations once in 16,000 values.
+OUTLIER_LIMIT = 4.0
+# Each pass of clipping cuts a gross outlier's weight in the scale by about sqrt(n) / 4.
+SCALE_PASSES = 4
+MAD_TO_SD = 1.4826
+# Cross-correlation is measured on at most this many evenly spread rows.
+CORRELATION_ROWS = 2000
+# Standard errors by which an estimate must exceed the value for white noise to be believed.
+MARGIN = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The corrections that keep chi-square tests honest.
+
+    Attributes
+    ----------
+    inflation : (p_y, p_x) array
+        The long-run variance of ``x_j e_h``, relative to independent noise of constant variance.
+    by_response : (p_y,) array
+        Its mean over each response's free predictors.
+    overlap : (free,) array
+        Entry k - 1 bounds the top eigenvalue of the correlation matrix of any k statistics.
+    """
+
+    inflation: Floats
+    by_response: Floats
+    overlap: Floats
+
+    @classmethod
+    def white(cls, shape: tuple[int, ...], free: int) -> "Noise":
+        """Return the corrections for independent noise: none."""
+        return cls(np.ones(shape), np.ones(shape[0]), np.ones(free))
+
+
+def outliers(e: Floats, burst: int) -> tuple[Ints, Ints, Floats]:
+    """Return the rows and columns of outlying residuals, and the amounts that pull them in.
+
+    This is Hampel's filter. A residual is judged against the median and spread of its
+    neighbours, so more than `burst` unusual rows together count as a segment and are left alone.
+    """
+    from tbfl_cvx._kernels.rows import clipped_scale
+
+    limit = OUTLIER_LIMIT * clipped_scale(e, OUTLIER_LIMIT, SCALE_PASSES)
+    rows, columns = np.nonzero((e > limit) | (e < -limit))
+    width = min(2 * burst + 1, len(e))
+    first = np.clip(rows - burst, 0, len(e) - width)
+    around = e[first[:, None] + np.arange(width), columns[:, None]]
+    centre = np.median(around, axis=1)
+    spread = MAD_TO_SD * np.median(abs(around - centre[:, None]), axis=1)
+    reach, offset = np.maximum(limit[columns], OUTLIER_LIMIT * spread), e[rows, columns] - centre
+    return rows, columns, np.clip(offset, -reach, reach) - offset
+
+
+def measure_noise(data: Data, e: Floats, breaks: list[int], mirrored: bool) -> Noise:
+    """Estimate the corrections from residuals `e`, which are standardised in place."""
+    mask, floor = usable(data), rss_floor(data.y)
+    for start, stop in segments(breaks, data.n):
+        squares = column_squares(e[start:stop])
+        scale = np.sqrt((stop - start) / np.maximum(squares, floor))
+        e[start:stop] *= np.where(squares > floor, scale, 0.0)
+    inflation = _inflation(data.x, e, breaks, mask)
+    by_response = np.maximum((inflation * mask).sum(axis=1) / np.maximum(mask.sum(axis=1), 1), 1)
+    return Noise(inflation, by_response, _overlap(e, max(int(mask.sum()), 1), 2 if mirrored else 1))
+
+
+def _inflation(x: Floats, e: Floats, breaks: list[int], mask: Bools) -> Floats:
+    """Multiply three ratios: for uneven variance, for lag 1, and for any longer memory."""
+    from tbfl_cvx._kernels.rows import score_sums
+
+    n, pieces = len(e), len(breaks) + 1
+    sums, expected, contrasts, weight = np.zeros((3, *mask.shape)), np.zeros(mask.shape), 0, 0.0
+    for start, stop in segments(breaks, n):
+        count = stop - start
+        batches = max(count // isqrt(n), 1)
+        sums += score_sums(x[start:stop], e[start:stop], batches)
+        expected += np.outer(column_squares(e[start:stop]) / count, column_squares(x[start:stop]))
+        contrasts, weight = contrasts + batches - 1, weight + count * (1 - 1 / batches)
+    inflation, live = np.ones(mask.shape), mask & (sums[0] > 0)
+    if not live.any():
+        return inflation
+    squares, lagged, batched = sums[:, live]
+    uneven = _shrink(squares / expected[live], 4 / n)
+    lag_one = autocorrelation_factor(_shrink(lagged / squares, 1 / n), n / pieces)
+    longer = 1.0
+    if contrasts:
+        ratio = np.mean(batched / squares / lag_one) * (n - pieces) / weight
+        longer = max(ratio * (1 - MARGIN * np.sqrt(2 / (contrasts * live.sum()))), 1.0)
+    inflation[live] = np.maximum(uneven * lag_one * longer, 1.0)
+    return inflation
+
+
+def autocorrelation_factor(rho: Floats, length: float) -> Floats:
+    """Return ``(1 + rho) / (1 - rho)``, the long-run variance of an AR(1) of variance 1.
+
+    Fitting segments of the given `length` biases `rho` by ``-(1 + 3 rho) / length`` (Kendall),
+    and hides any memory longer than they are.
+    """
+    rho = np.clip(rho + (1 + 3 * rho) / length, 0.0, 1 - 1 / max(length, 1.0))
+    return (1 + rho) / (1 - rho)
+
+
+def _shrink(estimates: Floats, sampling_variance: float) -> Floats:
+    """Pull estimates towards their mean, but each by at most a few standard errors.
+
+    This is the limited translation rule of Efron and Morris: it pools like estimates, and leaves
+    one that is truly different nearly where it is.
+    """
+    offsets = estimates - estimates.mean()
+    pull = sampling_variance / max(offsets.var(), sampling_variance)
+    reach = MARGIN * np.sqrt(sampling_variance)
+    return estimates - np.clip(pull * offsets, -reach, reach)
+
+
+def _overlap(e: Floats, free: int, copies: int) -> Floats:
+    """Bound the top eigenvalue for k statistics, of which `copies` at a time may be the same."""
+    sample = e[:: -(-len(e) // CORRELATION_ROWS)]
+    size = np.sqrt(column_squares(sample))
+    sample = sample[:, size > 0] / size[size > 0]
+    n, p = sample.shape
+    top, pair = 1.0, 0.0
+    if p > 1:
+        spectrum = np.linalg.eigvalsh(sample.T @ sample if p <= n else sample @ sample.T)
+        # Many weak correlations show in the mean square, less what sampling alone gives.
+        top = max(top, np.square(spectrum).sum() / p - (p - 1) / max(n - 2, 1))
+        # A common factor shows as an eigenvalue beyond the edge of the Marchenko-Pastur law,
+        # which the spiked model maps back to its population value.
+        aspect = p / n
+        if spectrum[-1] > (1 + np.sqrt(aspect)) ** 2 * (1 + 2 * MARGIN * (n * p) ** (-1 / 3)):
+            middle = (spectrum[-1] + 1 - aspect) / 2
+            top = max(top, middle + np.sqrt(middle**2 - spectrum[-1]))
+        pair = _largest_correlation(sample) if p <= n else 1.0
+    k = np.arange(1.0, free + 1)
+    return np.minimum(np.minimum(k, copies * top), copies + np.maximum(k - copies, 0) * pair)
+
+
+def _largest_correlation(unit_columns: Floats) -> float:
+    return float(abs(np.triu(unit_columns.T @ unit_columns, 1)).max())

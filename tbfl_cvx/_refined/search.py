@@ -1,0 +1,136 @@
+"""Local search for a set of changes in which each is strong enough, and none can be added."""
+
+import heapq
+from bisect import insort
+
+from tbfl_cvx._data import segments
+from tbfl_cvx._refined.evidence import Criterion
+from tbfl_cvx._refined.location import proposals, relocate
+
+# The moves usually settle in two or three rounds; this only stops a cycle.
+MOST_ROUNDS = 30
+
+
+class Search:
+    """A sorted list of `breaks`, and the moves that improve it: move, drop, merge and add."""
+
+    def __init__(self, criterion: Criterion, breaks: list[int], min_length: int) -> None:
+        self.criterion, self.breaks, self.min_length = criterion, list(breaks), min_length
+        self._n = criterion.segments.data.n
+        self._places: dict[tuple[int, int, int], int] = {}
+        self._proposals: dict[tuple[int, int], list[int]] = {}
+
+    def settle(self, threshold: float) -> None:
+        """Apply all the moves until none changes anything."""
+        seen: list[list[int]] = []
+        while len(seen) < MOST_ROUNDS:
+            self.move_all()
+            self._merge(threshold)
+            self._drop(threshold)
+            if self.breaks in seen:
+                return
+            seen.append(list(self.breaks))
+            for bounds in list(segments(self.breaks, self._n)):
+                strength, split = self._best_split(*bounds, threshold)
+                if strength > threshold:
+                    insort(self.breaks, split)
+        self._drop(threshold)
+
+    def thin(self, threshold: float) -> None:
+        """Drop the weakest break while it is below `threshold`, moving none. Suits long lists."""
+        points = [0, *self.breaks, self._n]
+        before = dict(zip(points[1:], points, strict=False))
+        after = dict(zip(points, points[1:], strict=False))
+
+        def entry(split: int) -> tuple[tuple[bool, float], int, int, int]:
+            window = before[split], split, after[split]
+            return self._rank(*window), *window
+
+        queue = sorted(map(entry, self.breaks))
+        while queue and queue[0][0] <= (True, threshold):
+            _, start, split, stop = heapq.heappop(queue)
+            if (before.get(split), after.get(split)) == (start, stop):
+                del before[split], after[split]
+                after[start], before[stop] = stop, start
+                for neighbour in {start, stop} - {0, self._n}:
+                    heapq.heappush(queue, entry(neighbour))
+        self.breaks = sorted(after)[1:]
+
+    def move_all(self) -> None:
+        """Move each break to its best row between its neighbours."""
+        for i in range(len(self.breaks)):
+            self._move(i)
+
+    def force_count(self, count: int) -> None:
+        """Drop the weakest breaks, or add the strongest, until there are `count`."""
+        while len(self.breaks) > count:
+            self._remove(self._weakest()[1])
+        while len(self.breaks) < count:
+            bounds = segments(self.breaks, self._n)
+            strength, split = max(self._best_split(*each, -float("inf")) for each in bounds)
+            if strength == -float("inf"):  # Every segment is too short to split: start afresh.
+                self.breaks = [j * self._n // (count + 1) for j in range(1, count + 1)]
+            else:
+                insort(self.breaks, split)
+            self.move_all()
+
+    def window(self, i: int) -> tuple[int, int, int]:
+        """Return break i between its neighbours."""
+        start = self.breaks[i - 1] if i else 0
+        return start, self.breaks[i], self.breaks[i + 1] if i + 1 < len(self.breaks) else self._n
+
+    def _rank(self, start: int, split: int, stop: int) -> tuple[bool, float]:
+        """Order breaks by strength, with any that leave too short a segment below all others."""
+        long_enough = min(split - start, stop - split) >= self.min_length
+        return long_enough, self.criterion.strength(start, split, stop)
+
+    def _weakest(self) -> tuple[tuple[bool, float], int]:
+        return min((self._rank(*self.window(i)), i) for i in range(len(self.breaks)))
+
+    def _place(self, start: int, split: int, stop: int) -> int:
+        if (start, split, stop) not in self._places:
+            best = relocate(self.criterion, start, split, stop, self.min_length)
+            self._places[start, split, stop] = self._places[start, best, stop] = best
+        return self._places[start, split, stop]
+
+    def _move(self, i: int) -> None:
+        if 0 <= i < len(self.breaks):
+            self.breaks[i] = self._place(*self.window(i))
+
+    def _remove(self, i: int) -> None:
+        del self.breaks[i]
+        self._move(i - 1)
+        self._move(i)
+
+    def _drop(self, threshold: float) -> None:
+        while self.breaks and (weakest := self._weakest())[0] <= (True, threshold):
+            self._remove(weakest[1])
+
+    def _merge(self, threshold: float) -> None:
+        """Replace two close breaks by one between them, if it leaves neither with a reason to be.
+
+        A change inside a block yields a candidate at each edge, and each shields the other.
+        """
+        i = 0
+        while i + 1 < len(self.breaks):
+            (start, first, second), stop = self.window(i), self.window(i + 1)[2]
+            if second - first <= min(first - start, stop - second):
+                split = self._place(start, (first + second) // 2, stop)
+                windows = (start, first, split), (split, second, stop)
+                if first <= split <= second and all(
+                    len(set(each)) < 3 or self._rank(*each) <= (True, threshold) for each in windows
+                ):
+                    self.breaks[i : i + 2] = [split]
+                    continue
+            i += 1
+
+    def _best_split(self, start: int, stop: int, threshold: float) -> tuple[float, int]:
+        if (start, stop) not in self._proposals:
+            self._proposals[start, stop] = proposals(self.criterion, start, stop, self.min_length)
+        strength, splits = self.criterion.strength, self._proposals[start, stop]
+        if not splits:
+            return -float("inf"), start
+        best, split = max((strength(start, split, stop), split) for split in splits)
+        if best > min(threshold, 0.0):  # Promising enough to place exactly.
+            split = self._place(start, split, stop)
+        return strength(start, split, stop), split

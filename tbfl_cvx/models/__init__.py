@@ -1,0 +1,17 @@
+"""One small class for each model: data in, ``(y, x, mask)`` out."""
+
+from tbfl_cvx.models._autoregression import NetworkAutoregression, VectorAutoregression
+from tbfl_cvx.models._base import Model
+from tbfl_cvx.models._graphical import GaussianGraphical
+from tbfl_cvx.models._mean import MeanShift
+from tbfl_cvx.models._regression import LinearRegression, MultivariateRegression
+
+__all__ = [
+    "GaussianGraphical",
+    "LinearRegression",
+    "MeanShift",
+    "Model",
+    "MultivariateRegression",
+    "NetworkAutoregression",
+    "VectorAutoregression",
+]

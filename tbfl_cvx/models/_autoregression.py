@@ -1,0 +1,81 @@
+"""Vector autoregressions, free or limited to a network."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbfl_cvx._checks import Table, as_table, whole_number
+from tbfl_cvx._types import Bools, TableLike
+from tbfl_cvx.models._base import Model
+
+
+class VectorAutoregression(Model):
+    """``y_t = Phi_1 y_(t-1) + ... + Phi_q y_(t-q) + c + noise``.
+
+    A segment's coefficients are ``[Phi_1, ..., Phi_q, c]``.
+
+    Parameters
+    ----------
+    y : (n, p) array, list or pandas object
+    order : int
+        The number of lags, q.
+    intercept : bool
+    missing : {"error", "drop"}
+        "drop" also leaves out each row with a missing lag, so no lag crosses a gap.
+    """
+
+    def __init__(
+        self, y: TableLike, order: int = 1, intercept: bool = True, *, missing: str = "error"
+    ) -> None:
+        table = as_table(y, "y", missing)
+        super().__init__(table, _lags(table, order), intercept=intercept, skip=order)
+
+
+class NetworkAutoregression(Model):
+    """A VAR of centred series, in which each node depends on its own and its neighbours' lags.
+
+    Parameters
+    ----------
+    y : (n, p) array, list or pandas object
+        With mean zero. The refined method centres it.
+    adjacency : (p, p) array, DataFrame or sparse matrix
+        Non-zero at ``[i, j]`` lets node j's past act on node i. A DataFrame labelled with the
+        columns of `y` is matched by name.
+    order : int
+    missing : {"error", "drop"}
+    """
+
+    def __init__(
+        self, y: TableLike, adjacency: Any, order: int = 1, *, missing: str = "error"
+    ) -> None:
+        table = as_table(y, "y", missing)
+        lags = _lags(table, order)
+        mask = np.tile(_neighbours(adjacency, table.names), order)
+        super().__init__(table, lags, mask=mask, skip=order, zero_mean=True)
+
+
+def _lags(y: Table, order: int) -> Table:
+    """Return ``[y_(t-1), ..., y_(t-order)]`` for each row, with NaN before the start."""
+    n, p = y.values.shape
+    if whole_number(order, "order") + 2 > n:
+        raise ValueError(f"y has {n} rows; the minimum length for order {order} is {order + 2}.")
+    values = np.full((n, order * p), np.nan)
+    for lag in range(1, order + 1):
+        values[lag:, (lag - 1) * p : lag * p] = y.values[:-lag]
+    names = tuple(f"{name}[t-{lag}]" for lag in range(1, order + 1) for name in y.names)
+    return Table(values, names, None)
+
+
+def _neighbours(adjacency: Any, names: tuple[str, ...]) -> Bools:
+    if hasattr(adjacency, "toarray"):
+        adjacency = adjacency.toarray()
+    if isinstance(adjacency, pd.DataFrame):
+        adjacency = adjacency.rename(index=str, columns=str)
+        for axis, labels in enumerate(adjacency.axes):
+            if labels.is_unique and sorted(labels) == sorted(names):
+                adjacency = adjacency.reindex(list(names), axis=axis)
+    links, p = as_table(adjacency, "adjacency").values, len(names)
+    if links.shape != (p, p):
+        raise ValueError(f"adjacency has shape {links.shape}, but y's {p} columns need {(p, p)}.")
+    return (links != 0) | np.eye(p, dtype=bool)

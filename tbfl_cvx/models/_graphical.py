@@ -1,0 +1,28 @@
+"""The Gaussian graphical model."""
+
+import numpy as np
+
+from tbfl_cvx._checks import as_table
+from tbfl_cvx._types import TableLike
+from tbfl_cvx.models._base import Model
+
+
+class GaussianGraphical(Model):
+    """``y_t = A_j y_t + noise`` with a zero diagonal: each variable on all the others.
+
+    ``A_j[l, k] = -Omega_j[l, k] / Omega_j[l, l]``, so a change in ``A_j`` is a change in the
+    precision matrix ``Omega_j``. `Result.networks` gives each segment's graph.
+
+    Parameters
+    ----------
+    y : (n, p) array, list or pandas object
+        With mean zero. The refined method centres it.
+    missing : {"error", "drop"}
+    """
+
+    def __init__(self, y: TableLike, *, missing: str = "error") -> None:
+        table = as_table(y, "y", missing)
+        if len(table.names) < 2:
+            raise ValueError("A graphical model needs at least 2 columns, but y has 1.")
+        off_diagonal = ~np.eye(len(table.names), dtype=bool)
+        super().__init__(table, table, mask=off_diagonal, zero_mean=True)

@@ -1,0 +1,47 @@
+"""Regression with one response, or with several."""
+
+from tbfl_cvx._types import TableLike
+from tbfl_cvx.models._base import Model
+
+
+class MultivariateRegression(Model):
+    """``y_t = B_j x_t + noise``, the general model (2.1).
+
+    Parameters
+    ----------
+    y : (n, p_y) array, list or pandas object
+    x : (n, p) array, list or pandas object
+    intercept : bool
+        Append a column of ones to `x`.
+    missing : {"error", "drop"}
+    """
+
+    def __init__(
+        self, y: TableLike, x: TableLike, intercept: bool = True, *, missing: str = "error"
+    ) -> None:
+        if x is None:
+            raise ValueError("A regression needs predictors x. Without any, use MeanShift.")
+        super().__init__(y, x, intercept=intercept, missing=missing)
+
+
+class LinearRegression(MultivariateRegression):
+    """``y_t = x_t' beta_j + noise``, with one response.
+
+    Parameters
+    ----------
+    y : (n,) array, list or pandas object
+    x : (n, p) array, list or pandas object
+    intercept : bool
+        Append a column of ones to `x`.
+    missing : {"error", "drop"}
+    """
+
+    def __init__(
+        self, y: TableLike, x: TableLike, intercept: bool = True, *, missing: str = "error"
+    ) -> None:
+        super().__init__(y, x, intercept, missing=missing)
+        if self.data.p_y != 1:
+            raise ValueError(
+                f"LinearRegression takes one response, but y has {self.data.p_y} columns. "
+                "The order is (y, x); for several responses use MultivariateRegression."
+            )

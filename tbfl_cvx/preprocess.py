@@ -1,0 +1,78 @@
+"""Remove trends and temporal dependence from a recording, as the paper does before its EEG fit.
+
+Each function returns a DataFrame whose index is the input's (or its row numbers), so that
+`Result.labels` still refers to the original recording.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tbfl_cvx._certificate import least_squares
+from tbfl_cvx._checks import as_table, whole_number
+from tbfl_cvx._data import segments
+from tbfl_cvx._types import Ints, TableLike
+from tbfl_cvx.models import VectorAutoregression
+
+__all__ = ["detrend", "thin", "var_residuals"]
+
+
+def _frame(y: TableLike) -> pd.DataFrame:
+    table = as_table(y, "y")
+    return pd.DataFrame(table.values, table.index, list(table.names))
+
+
+def detrend(y: TableLike, degree: int = 1) -> pd.DataFrame:
+    """Subtract each column's least squares polynomial in time."""
+    frame = _frame(y)
+    time = np.linspace(-1, 1, len(frame))
+    basis = np.polynomial.legendre.legvander(time, whole_number(degree, "degree", 0))
+    return frame - basis @ least_squares(basis, frame.to_numpy())
+
+
+def thin(y: TableLike, every: int) -> pd.DataFrame:
+    """Keep one row in `every`, starting with the first."""
+    return _frame(y).iloc[:: whole_number(every, "every")]
+
+
+def var_residuals(
+    y: TableLike,
+    order: int = 1,
+    *,
+    window: int | None = None,
+    change_points: Sequence[int] | Ints = (),
+) -> pd.DataFrame:
+    """Return the residuals of separate least squares VARs, each column scaled to variance 1.
+
+    The first `order` rows have no residual and are left out.
+
+    Parameters
+    ----------
+    y : (n, p) array or DataFrame
+    order : int
+    window : int, optional
+        Fit each run of this many rows; the last takes the leftover rows.
+    change_points : list of int
+        Or fit each segment between these positions in `y`.
+    """
+    frame = _frame(y)
+    data = VectorAutoregression(frame, order).data
+    if window is None:
+        breaks = np.searchsorted(data.rows, change_points)
+    elif len(change_points):
+        raise ValueError("Give either window or change_points, and not both.")
+    else:
+        breaks = np.arange(1, data.n // whole_number(window, "window")) * window
+    pieces = []
+    for start, stop in segments(breaks, data.n):
+        if stop - start <= data.p_x:
+            raise ValueError(
+                f"A VAR with {data.p_x} predictors needs more rows than that, but one stretch has "
+                f"{stop - start}. Use longer stretches or a lower order."
+            )
+        x, response = data.x[start:stop], data.y[start:stop]
+        pieces.append(response - x @ least_squares(x, response))
+    residual = np.concatenate(pieces)
+    scale = np.where(np.ptp(data.y, axis=0) > 0, residual.std(axis=0), np.inf)
+    return pd.DataFrame(residual / scale, frame.index[data.rows], frame.columns)

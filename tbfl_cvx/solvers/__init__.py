@@ -1,0 +1,111 @@
+"""Every solver behind one call, and one standard of proof for all of them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from tbfl_cvx._certificate import Certificate, certify
+from tbfl_cvx._checks import positive, whole_number, worker_count
+from tbfl_cvx._errors import ConvergenceWarning, SolverError
+from tbfl_cvx._memory import require_memory
+from tbfl_cvx._theta import as_theta, round_to_pattern
+from tbfl_cvx._types import Floats
+from tbfl_cvx.solvers import _native
+
+if TYPE_CHECKING:
+    from tbfl_cvx._problem import Problem
+
+__all__: list[str] = []
+
+#: A solver of one's own: it takes the problem and returns the jumps theta.
+Solver: TypeAlias = Callable[["Problem"], Any]
+
+# The relative gaps promised: by Clarabel and the native solver, and by any other.
+TIGHT_GAP, LOOSE_GAP = 1e-8, 1e-6
+# The clean-up recovers exact zeros, and must not do a solver's work for it. It is kept only if
+# it lowers the objective by less than this share, or by less than a solver that works to
+# RESOLUTION times the response's mean square can see.
+CLEANUP_GAIN, RESOLUTION = 1e-4, 1e-9
+CLEANUP_SWEEPS = 200
+# Levels, jumps and the kernels' copies of them.
+BYTES_PER_COEFFICIENT = 48
+
+
+def solver_name(solver: str | Solver) -> str:
+    """Return the name to report, after checking that the solver exists."""
+    if callable(solver):
+        return getattr(solver, "__name__", type(solver).__name__)
+    if not isinstance(solver, str):
+        raise SolverError(f"solver must be a name or a function, not {solver!r}.")
+    if solver.lower() != "native":
+        from tbfl_cvx.solvers import _cvxpy
+
+        _cvxpy.require_installed(solver)
+    return solver.lower()
+
+
+def run(
+    problem: Problem,
+    solver: str | Solver,
+    tol: float | None,
+    max_iter: int | None,
+    start: Floats | None,
+    n_jobs: int,
+    options: Mapping[str, Any] | None,
+) -> tuple[Floats, Certificate, str]:
+    """Return the levels, their certificate and the solver's name. Warn if the gap is too wide."""
+    name, n_jobs = solver_name(solver), worker_count(n_jobs)
+    default_tol = TIGHT_GAP if name in ("native", "clarabel") else LOOSE_GAP
+    tol = default_tol if tol is None else positive(tol, "tol")
+    max_iter = None if max_iter is None else whole_number(max_iter, "max_iter")
+    require_memory(
+        BYTES_PER_COEFFICIENT * np.prod(problem.shape, dtype=float),
+        f"A solution of shape {problem.shape}",
+        "Use larger blocks or fewer variables.",
+    )
+    if options and (callable(solver) or name == "native"):
+        raise SolverError(f"options are for CVXPY's solvers; {name} takes none.")
+
+    stopped = False
+    if callable(solver):
+        try:
+            answer = solver(problem)
+            theta = as_theta(problem, getattr(answer, "theta", answer))
+        except ValueError as error:
+            raise SolverError(f"Solver {name} gave no usable theta. {error}") from error
+        levels = _clean(problem, theta.cumsum(axis=0), tol)
+    elif name == "native":
+        levels = _native.solve(problem, tol, max_iter, start, n_jobs)
+    else:
+        from tbfl_cvx.solvers import _cvxpy
+
+        levels, stopped = _cvxpy.solve(problem, name, max_iter, n_jobs, options or {})
+        limited = stopped and (max_iter is not None or bool(options))
+        levels = round_to_pattern(problem, levels, tol) if limited else _clean(problem, levels, tol)
+
+    proof = certify(problem, levels, sharpen_above=tol)
+    if not proof.gap <= tol:
+        cause = "hit its iteration limit" if stopped else "stopped"
+        other = "clarabel" if name == "native" else "native"
+        warnings.warn(
+            f"Solver {name} {cause} at a relative duality gap of {proof.gap:.1e}, short of "
+            f"{tol:.0e}, so its answer is not certified. Allow more iterations (max_iter), "
+            f'centre and scale the data, or try solver="{other}".',
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return levels, proof, name
+
+
+def _clean(problem: Problem, levels: Floats, tol: float) -> Floats:
+    """Give a nearly optimal answer exact zeros, by exact sweeps and a re-solve on its pattern."""
+    cleaned = _native.solve(problem, min(tol, TIGHT_GAP), CLEANUP_SWEEPS, levels)
+    before, after = certify(problem, levels).objective, certify(problem, cleaned).objective
+    mean_square = np.einsum("th,th->", problem.data.y, problem.data.y) / problem.data.n
+    if before - after <= CLEANUP_GAIN * after + RESOLUTION * mean_square:
+        return cleaned
+    return round_to_pattern(problem, levels, RESOLUTION)

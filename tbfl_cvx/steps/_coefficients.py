@@ -1,0 +1,64 @@
+"""Each segment's coefficients, read from Step I without refitting."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tbfl_cvx._checks import non_negative
+from tbfl_cvx._data import Data, segments
+from tbfl_cvx._types import Floats, Ints
+from tbfl_cvx.steps._clustering import Clusters
+from tbfl_cvx.steps._criteria import misfit
+
+# The paper's grid: 25 thresholds, or 50 if they span more than four decades.
+GRID_SIZE, WIDE_RANGE = 25, 1e4
+
+
+def segment_coefficients(clusters: Clusters) -> Floats:
+    """Return (3.4): the level in the block midway between neighbouring clusters.
+
+    The shape is (clusters + 1, p_y, p_x). Small jumps are kept in the sum.
+    """
+    levels = clusters.candidates.solution.levels
+    after = np.array([0, *(group[-1] for group in clusters.blocks)])
+    before = np.array([*(group[0] for group in clusters.blocks), len(levels) - 1])
+    return levels[(after + before) // 2]
+
+
+def threshold_coefficients(
+    data: Data,
+    breaks: Ints,
+    coefficients: Floats,
+    threshold: float | Sequence[float] | None = None,
+) -> tuple[Floats, Floats]:
+    """Return (3.6), the coefficients with ``|B| > eta`` and zero elsewhere, and each eta.
+
+    With no threshold given, each segment's is the one of least BIC on a logarithmic grid.
+    """
+    if len(coefficients) != len(breaks) + 1:
+        raise ValueError(f"{len(breaks)} breaks need {len(breaks) + 1} coefficient matrices.")
+    if threshold is None:
+        pairs = zip(segments(breaks, data.n), coefficients, strict=True)
+        etas = np.array([_best_eta(data.y[a:b], data.x[a:b], matrix) for (a, b), matrix in pairs])
+    elif np.size(threshold) in (1, len(coefficients)):
+        given = [non_negative(eta, "coefficient_threshold") for eta in np.ravel(threshold)]
+        etas = np.resize(given, len(coefficients))
+    else:
+        raise ValueError(
+            f"{np.size(threshold)} thresholds were given for {len(coefficients)} segments."
+        )
+    return np.where(abs(coefficients) > etas[:, None, None], coefficients, 0.0), etas
+
+
+def _best_eta(y: Floats, x: Floats, matrix: Floats) -> float:
+    sizes = abs(matrix[matrix != 0])
+    if not len(sizes):
+        return 0.0
+    count = GRID_SIZE * (1 if sizes.max() < WIDE_RANGE * sizes.min() else 2)
+    grid = np.geomspace(sizes.max(), np.nextafter(sizes.min(), 0), count)
+
+    def bic(eta: float) -> float:
+        kept = np.where(abs(matrix) > eta, matrix, 0.0)
+        return misfit(y - x @ kept.T, y) + np.log(y.size) * np.count_nonzero(kept)
+
+    return float(min(grid, key=bic))
