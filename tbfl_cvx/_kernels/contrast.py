@@ -43,11 +43,19 @@ def _joint(left: Side, right: Side, h: int, used: Bools) -> tuple[Ints, Floats, 
 
 @kernel
 def change_gains(
-    left: Side, right: Side, total: Floats, count: int, used: Bools, factor: Floats, floor: Floats
+    left: Side,
+    right: Side,
+    total: Floats,
+    count: int,
+    used: Bools,
+    factor: Floats,
+    prior_squares: Floats,
+    prior_rows: float,
 ) -> Floats:
     """Let the `used` coefficients change one by one, best first. Return each one's deviance.
 
-    `factor` is how far each coefficient's variance exceeds the one for independent noise.
+    `factor` is how far each coefficient's variance exceeds the one for independent noise. The
+    noise is judged as if `prior_rows` more rows had left `prior_squares`.
     """
     gains = np.zeros(used.shape)
     for h in range(len(used)):
@@ -57,7 +65,7 @@ def change_gains(
         for a in range(2 * s):
             shared[a], changes[a] = a < s, a >= s
         order, _, coordinate = forward(
-            gram, gram[:0], diagonal, cross, total[h], count, shared, changes, 0.0, floor[h]
+            gram, gram[:0], diagonal, cross, total[h], count, shared, changes, 0.0, 1.0
         )
         rss = total[h]
         for step in range(len(order)):
@@ -65,7 +73,8 @@ def change_gains(
             if order[step] >= s:
                 j = columns[order[step] - s]
                 explained = coordinate[step] ** 2 / factor[h, j]
-                gains[h, j] = deviance(explained, rss + floor[h], 1.0, count - step - 1.0)
+                spare = count - step - 1 + prior_rows
+                gains[h, j] = deviance(explained, rss + prior_squares[h], 1.0, spare)
     return gains
 
 
@@ -131,12 +140,18 @@ def sparse_evidence(ascending: Floats, free: int, overlap: Floats) -> tuple[floa
 
 @kernel
 def dense_evidence(
-    explained: Floats, rss: Floats, tested: Floats, spare: Floats, overlap: float
+    explained: Floats, rss: Floats, tested: Floats, spare: Floats, second: float, third: float
 ) -> float:
-    """Return the evidence that all coefficients change, from one F test for each response."""
+    """Return the evidence that all coefficients change, from one F test for each response.
+
+    The sum of correlated tests is matched to a shifted chi-square in three moments (Pearson),
+    given the `second` and `third` moments of their correlation matrix's eigenvalues.
+    """
     total = df = 0.0
     for h in range(len(rss)):
         if spare[h] >= 1 and tested[h] > 0 and explained[h] > 0.0:
             total += deviance(explained[h], rss[h], tested[h], spare[h])
             df += tested[h]
-    return surprise(total / overlap, df / overlap)
+    scale = third / second
+    matched = df * second / scale**2
+    return surprise((total - df) / scale + matched, matched)

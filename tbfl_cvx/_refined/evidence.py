@@ -13,7 +13,7 @@ from math import log
 import numpy as np
 
 from tbfl_cvx._refined.noise import Noise
-from tbfl_cvx._refined.segments import SegmentFit, Segments
+from tbfl_cvx._refined.segments import ENOUGH_ROWS, SegmentFit, Segments
 from tbfl_cvx._types import Bools, Floats
 
 # The strength that a change needs. The count n / h leaves out a factor of some tens for the
@@ -63,18 +63,21 @@ class Criterion:
 
         segments, noise = self.segments, self.noise
         left, right, both = self._fits(start, split, stop)
-        variance, welch = _variances(left, right)
+        variance, welch = self._variances(start, split, stop)
+        prior_squares, correlation = noise.prior_rows * noise.variance, noise.correlation
         gains = change_gains(
             left.side, right.side, both.total, both.count, _used(left, right, both),
-            noise.inflation * welch[:, None], segments.floor,
+            noise.inflation * welch[:, None], segments.floor + prior_squares, noise.prior_rows,
         )  # fmt: skip
-        sparse, least = sparse_evidence(np.sort(gains, axis=None), segments.free, noise.overlap)
+        ascending = np.sort(gains, axis=None)
+        sparse, least = sparse_evidence(ascending, segments.free, correlation.overlap)
 
         rss, rank = left.full_rss + right.full_rss, left.rank + right.rank
         explained = (both.full_rss - rss) / (noise.by_response * welch)
         dense = dense_evidence(
-            explained, rss, rank - both.rank, both.count - rank, noise.overlap[-1]
-        )
+            explained, rss + prior_squares, rank - both.rank, both.count - rank + noise.prior_rows,
+            correlation.second, correlation.third,
+        )  # fmt: skip
         places = segments.data.n * both.count / (left.count * right.count)
         strength = self._strengths[start, split, stop] = max(sparse, dense) - log(places)
         return Evidence(strength, dense > sparse, gains, least, variance)
@@ -98,6 +101,25 @@ class Criterion:
         needed = min(chdtri(1, LISTING_ERROR / self.segments.free), evidence.gains.max())
         return (evidence.gains >= needed) & (evidence.gains > 0)
 
+    def _variances(self, start: int, split: int, stop: int) -> tuple[Floats, Floats]:
+        """Return the pooled noise variance, and Welch's factor for a short side that is noisier.
+
+        The factor keeps an outlier, or a change in the noise level alone, from passing as a change.
+        """
+        left, right, _ = self._fits(start, split, stop)
+        first, second = left.variance, right.variance
+        pooled = (left.count * first + right.count * second) / (stop - start)
+        # A side too short for its own fit cannot tell noise from a change in coefficients. It
+        # counts as noisy only as far as the rows just across the split are noisy too.
+        if not left.fitted:
+            across = self.segments.mean_square(split, min(split + ENOUGH_ROWS, stop), right)
+            first = np.minimum(first, across)
+        if not right.fitted:
+            across = self.segments.mean_square(max(split - ENOUGH_ROWS, start), split, left)
+            second = np.minimum(second, across)
+        welch = right.count * first + left.count * second
+        return pooled, np.maximum(welch / (left.count * first + right.count * second), 1.0)
+
     def _fits(self, start: int, split: int, stop: int) -> tuple[SegmentFit, SegmentFit, SegmentFit]:
         fit = self.segments.fit
         return fit(start, split), fit(split, stop), fit(start, stop)
@@ -105,17 +127,3 @@ class Criterion:
 
 def _used(left: SegmentFit, right: SegmentFit, both: SegmentFit) -> Bools:
     return left.support | right.support | both.support
-
-
-def _variances(left: SegmentFit, right: SegmentFit) -> tuple[Floats, Floats]:
-    """Return the pooled noise variance, and Welch's factor for a short side that is noisier.
-
-    The factor keeps an outlier, or a change in the noise level alone, from passing as a change.
-    """
-    count = left.count + right.count
-    first, second = left.own_variance, right.own_variance
-    welch = (right.count * first + left.count * second) / (
-        left.count * first + right.count * second
-    )
-    first, second = np.fmin(first, left.sparse_variance), np.fmin(second, right.sparse_variance)
-    return (left.count * first + right.count * second) / count, np.fmax(welch, 1.0)

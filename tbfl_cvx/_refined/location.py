@@ -87,7 +87,7 @@ def proposals(criterion: Criterion, start: int, stop: int, margin: int) -> list[
     if count < 2 * margin:
         return []
     fit = segments.fit(start, stop)
-    weight = segments.mask / (fit.sparse_variance[:, None] * criterion.noise.inflation)
+    weight = segments.mask / (fit.variance[:, None] * criterion.noise.inflation)
     scores = split_scan(
         segments.x[start:stop], segments.y[start:stop], fit.sparse, weight, fit.diagonal,
         segments.free,

@@ -31,7 +31,7 @@ LEAST_NOISE = 1e-3
 # A candidate needs only this strength to stay until it has been moved to its best row.
 SCREENING_STRENGTH = 0.0
 # Noise and segmentation are estimated in turn. They usually agree after two rounds.
-MOST_ROUNDS = 12
+MOST_ROUNDS = 30
 
 
 def default_block_size(n: int) -> int:
@@ -102,7 +102,8 @@ def find_breaks(
         criterion = criterion_for(standard, mirrored, breaks, fits, length)
         search, segments = Search(criterion, breaks, length), criterion.segments
         del criterion
-        search.settle(threshold)
+        # The noise was measured on these breaks, and says little of far fewer: halve, and remeasure.
+        search.settle(threshold, keep=len(breaks) // 2)
     if settings.n_change_points is not None:
         search.force_count(settings.n_change_points)
     return search.breaks, search.criterion
@@ -115,7 +116,7 @@ def criterion_for(
     e = residuals(standard, breaks, fits)
     rows, columns, pull = outliers(e, min(length, MIN_LENGTH) - 1)
     e[rows, columns] += pull
-    noise = measure_noise(standard, e, breaks, mirrored)
+    noise = measure_noise(standard, e, breaks, fits, mirrored)
     e[:] = standard.y
     e[rows, columns] += pull
     return Criterion(Segments(standard, e), noise)

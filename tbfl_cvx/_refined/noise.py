@@ -6,6 +6,7 @@ from math import isqrt
 import numpy as np
 
 from tbfl_cvx._data import Data, segments
+from tbfl_cvx._refined.correlation import Correlation, measure_correlation
 from tbfl_cvx._refined.scaling import column_squares
 from tbfl_cvx._refined.segments import rss_floor, usable
 from tbfl_cvx._types import Bools, Floats, Ints
@@ -15,8 +16,6 @@ OUTLIER_LIMIT = 4.0
 # Each pass of clipping cuts a gross outlier's weight in the scale by about sqrt(n) / 4.
 SCALE_PASSES = 4
 MAD_TO_SD = 1.4826
-# Cross-correlation is measured on at most this many evenly spread rows.
-CORRELATION_ROWS = 2000
 # Standard errors by which an estimate must exceed the value for white noise to be believed.
 MARGIN = 2.0
 
@@ -31,18 +30,25 @@ class Noise:
         The long-run variance of ``x_j e_h``, relative to independent noise of constant variance.
     by_response : (p_y,) array
         Its mean over each response's free predictors.
-    overlap : (free,) array
-        Entry k - 1 bounds the top eigenvalue of the correlation matrix of any k statistics.
+    correlation : Correlation
+    variance : (p_y,) array
+        The noise variance over all segments.
+    prior_rows : float
+        The rows that `variance` is worth in any one window: many if the segments' variances
+        agree, and few if they do not.
     """
 
     inflation: Floats
     by_response: Floats
-    overlap: Floats
+    correlation: Correlation
+    variance: Floats
+    prior_rows: float
 
     @classmethod
     def white(cls, shape: tuple[int, ...], free: int) -> "Noise":
         """Return the corrections for independent noise: none."""
-        return cls(np.ones(shape), np.ones(shape[0]), np.ones(free))
+        ones = np.ones(shape[0])
+        return cls(np.ones(shape), ones, Correlation(np.ones(free)), ones, 0.0)
 
 
 def outliers(e: Floats, burst: int) -> tuple[Ints, Ints, Floats]:
@@ -64,16 +70,36 @@ def outliers(e: Floats, burst: int) -> tuple[Ints, Ints, Floats]:
     return rows, columns, np.clip(offset, -reach, reach) - offset
 
 
-def measure_noise(data: Data, e: Floats, breaks: list[int], mirrored: bool) -> Noise:
-    """Estimate the corrections from residuals `e`, which are standardised in place."""
-    mask, floor = usable(data), rss_floor(data.y)
+def measure_noise(data: Data, e: Floats, breaks: list[int], fits: Floats, mirrored: bool) -> Noise:
+    """Estimate the corrections from the residuals of `fits`, which are standardised in place."""
+    mask, floor, squares = usable(data), rss_floor(data.y), []
     for start, stop in segments(breaks, data.n):
-        squares = column_squares(e[start:stop])
-        scale = np.sqrt((stop - start) / np.maximum(squares, floor))
-        e[start:stop] *= np.where(squares > floor, scale, 0.0)
+        squares.append(np.maximum(column_squares(e[start:stop]), floor))
+        e[start:stop] *= np.where(squares[-1] > floor, np.sqrt((stop - start) / squares[-1]), 0.0)
     inflation = _inflation(data.x, e, breaks, mask)
     by_response = np.maximum((inflation * mask).sum(axis=1) / np.maximum(mask.sum(axis=1), 1), 1)
-    return Noise(inflation, by_response, _overlap(e, max(int(mask.sum()), 1), 2 if mirrored else 1))
+    spare = np.maximum(np.diff([0, *breaks, data.n])[:, None] - (fits != 0).sum(axis=2), 1)
+    return Noise(
+        inflation,
+        by_response,
+        measure_correlation(e, max(int(mask.sum()), 1), mirrored),
+        *_variance_prior(np.array(squares), spare),
+    )
+
+
+def _variance_prior(squares: Floats, spare: Ints) -> tuple[Floats, float]:
+    """Return the pooled variances and their weight, as in Smyth's moderated t test.
+
+    A variance with d degrees of freedom has a logarithm of variance about 2 / d. Whatever spread
+    the segments show beyond that, plus its standard error, sets the d of the prior.
+    """
+    pooled, others = squares.sum(axis=0) / spare.sum(axis=0), len(squares) - 1
+    if others < 2:  # One window holds all the rows.
+        return pooled, 0.0
+    spread = np.square(np.log(squares / spare / pooled)).sum(axis=0).mean() / others
+    sampling = np.mean(2 / spare)
+    excess = max(spread - sampling, 0.0) + sampling * np.sqrt(2 / others)
+    return pooled, 2 / excess
 
 
 def _inflation(x: Floats, e: Floats, breaks: list[int], mask: Bools) -> Floats:
@@ -93,7 +119,9 @@ def _inflation(x: Floats, e: Floats, breaks: list[int], mask: Bools) -> Floats:
         return inflation
     squares, lagged, batched = sums[:, live]
     uneven = _shrink(squares / expected[live], 4 / n)
-    lag_one = autocorrelation_factor(_shrink(lagged / squares, 1 / n), n / pieces)
+    rho = np.clip(_shrink(lagged / squares, 1 / n), -1.0, 1.0)
+    # Near 1, a small error in rho is a large one in the factor, so err upwards there.
+    lag_one = autocorrelation_factor(rho + MARGIN * rho**2 * np.sqrt((1 - rho**2) / n), n / pieces)
     longer = 1.0
     if contrasts:
         ratio = np.mean(batched / squares / lag_one) * (n - pieces) / weight
@@ -122,29 +150,3 @@ def _shrink(estimates: Floats, sampling_variance: float) -> Floats:
     pull = sampling_variance / max(offsets.var(), sampling_variance)
     reach = MARGIN * np.sqrt(sampling_variance)
     return estimates - np.clip(pull * offsets, -reach, reach)
-
-
-def _overlap(e: Floats, free: int, copies: int) -> Floats:
-    """Bound the top eigenvalue for k statistics, of which `copies` at a time may be the same."""
-    sample = e[:: -(-len(e) // CORRELATION_ROWS)]
-    size = np.sqrt(column_squares(sample))
-    sample = sample[:, size > 0] / size[size > 0]
-    n, p = sample.shape
-    top, pair = 1.0, 0.0
-    if p > 1:
-        spectrum = np.linalg.eigvalsh(sample.T @ sample if p <= n else sample @ sample.T)
-        # Many weak correlations show in the mean square, less what sampling alone gives.
-        top = max(top, np.square(spectrum).sum() / p - (p - 1) / max(n - 2, 1))
-        # A common factor shows as an eigenvalue beyond the edge of the Marchenko-Pastur law,
-        # which the spiked model maps back to its population value.
-        aspect = p / n
-        if spectrum[-1] > (1 + np.sqrt(aspect)) ** 2 * (1 + 2 * MARGIN * (n * p) ** (-1 / 3)):
-            middle = (spectrum[-1] + 1 - aspect) / 2
-            top = max(top, middle + np.sqrt(middle**2 - spectrum[-1]))
-        pair = _largest_correlation(sample) if p <= n else 1.0
-    k = np.arange(1.0, free + 1)
-    return np.minimum(np.minimum(k, copies * top), copies + np.maximum(k - copies, 0) * pair)
-
-
-def _largest_correlation(unit_columns: Floats) -> float:
-    return float(abs(np.triu(unit_columns.T @ unit_columns, 1)).max())

@@ -20,21 +20,21 @@ class Search:
         self._places: dict[tuple[int, int, int], int] = {}
         self._proposals: dict[tuple[int, int], list[int]] = {}
 
-    def settle(self, threshold: float) -> None:
-        """Apply all the moves until none changes anything."""
+    def settle(self, threshold: float, keep: int = 0) -> None:
+        """Apply all the moves until none changes anything, or only `keep` breaks are left."""
         seen: list[list[int]] = []
         while len(seen) < MOST_ROUNDS:
             self.move_all()
             self._merge(threshold)
-            self._drop(threshold)
-            if self.breaks in seen:
+            self._drop(threshold, keep)
+            if self.breaks in seen or 0 < len(self.breaks) <= keep:
                 return
             seen.append(list(self.breaks))
             for bounds in list(segments(self.breaks, self._n)):
                 strength, split = self._best_split(*bounds, threshold)
                 if strength > threshold:
                     insort(self.breaks, split)
-        self._drop(threshold)
+        self._drop(threshold, keep)
 
     def thin(self, threshold: float) -> None:
         """Drop the weakest break while it is below `threshold`, moving none. Suits long lists."""
@@ -102,8 +102,8 @@ class Search:
         self._move(i - 1)
         self._move(i)
 
-    def _drop(self, threshold: float) -> None:
-        while self.breaks and (weakest := self._weakest())[0] <= (True, threshold):
+    def _drop(self, threshold: float, keep: int) -> None:
+        while len(self.breaks) > keep and (weakest := self._weakest())[0] <= (True, threshold):
             self._remove(weakest[1])
 
     def _merge(self, threshold: float) -> None:

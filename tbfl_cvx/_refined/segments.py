@@ -14,6 +14,8 @@ LEAST_STRIDE = 128
 # Residual sums of squares are differences of running sums, and are not resolved below this share
 # of the total. Adding it to each makes noiseless data an ordinary case.
 RSS_FLOOR = 1e-13
+# With this many rows a sparse fit finds large coefficients, however many predictors there are.
+ENOUGH_ROWS = 30
 CACHE_BYTES = 100e6
 
 
@@ -38,11 +40,11 @@ class SegmentFit:
     total: Floats
     sparse: Floats
     support: Bools
-    sparse_variance: Floats
     full: Floats
     full_rss: Floats
     rank: Floats
-    own_variance: Floats  # NaN where the rows are too few to tell noise from coefficients
+    variance: Floats  # of the noise, by the better of the two fits
+    fitted: bool  # whether the rows suffice for `variance` to be noise alone
 
 
 class Segments:
@@ -53,7 +55,6 @@ class Segments:
         self.mask, self.floor = usable(data), rss_floor(self.y)
         self.free = max(int(self.mask.sum()), 1)
         self._forced = np.arange(data.p_x) == data._intercept
-        self._free_by_response = self.mask.sum(axis=1, dtype=float)
         self._stride = max(LEAST_STRIDE, data.p_x + 1)
         self._running = self._running_sums()
         self._fits: dict[tuple[int, int], SegmentFit] = {}
@@ -66,6 +67,11 @@ class Segments:
                 del self._fits[next(iter(self._fits))]
             self._fits[start, stop] = self._fit(start, stop)
         return self._fits[start, stop]
+
+    def mean_square(self, start: int, stop: int, fit: SegmentFit) -> Floats:
+        """Return each response's mean squared residual under `fit`, on rows ``start:stop``."""
+        residual = self.y[start:stop] - self.x[start:stop] @ fit.sparse.T
+        return (column_squares(residual) + self.floor) / (stop - start)
 
     def coefficients(self, breaks: list[int]) -> Floats:
         """Return the sparse fit of each segment, as (segments, p_y, p_x)."""
@@ -110,13 +116,12 @@ class Segments:
         variance = rss / np.maximum(count - support.sum(axis=1), 1)
         if count > p_x:
             full, rss, rank = full_fit(gram, diagonal, cross, total, count, self.mask, self.floor)
-            own = np.minimum(variance, rss / (count - rank))
+            variance = np.minimum(variance, rss / (count - rank))
         else:  # Too few rows: a full fit would pass through all of them.
             full, rss, rank = sparse, self.floor, np.full(len(total), float(count))
-            own = np.where(count > self._free_by_response, variance, np.nan)
         return SegmentFit(
-            count, (gram, rows, cross), diagonal, total, sparse, support, variance, full, rss,
-            rank, own,
+            count, (gram, rows, cross), diagonal, total, sparse, support, full, rss, rank,
+            variance, count > min(p_x, ENOUGH_ROWS),
         )  # fmt: skip
 
     def _running_sums(self) -> list[Floats]:
