@@ -64,8 +64,14 @@ def two_means_cut(values: Floats) -> float:
 
 
 def _bic(solution: Solution, threshold: float) -> float:
-    """Return the BIC of the fit that keeps ``Theta_1`` and the jumps above `threshold`."""
-    data, blocks = solution.problem.data, np.flatnonzero(solution.jump_norms > threshold)
-    kept = solution.theta[np.append(0, blocks)]
-    residual = residuals(data, solution.problem.edges[blocks], kept.cumsum(axis=0))
-    return misfit(residual, data.y) + np.log(data.y.size) * np.count_nonzero(kept)
+    """Return the BIC of the fit that changes only at the jumps above `threshold`.
+
+    Between them it takes the mean of Step I's levels. Simply zeroing the small jumps would let
+    their omission add up, and BIC would then keep them to undo it.
+    """
+    data, edges = solution.problem.data, solution.problem.edges
+    firsts = np.append(0, np.flatnonzero(solution.jump_norms > threshold))
+    lengths = np.diff(edges)[:, None, None]
+    means = np.add.reduceat(lengths * solution.levels, firsts) / np.add.reduceat(lengths, firsts)
+    fit = misfit(residuals(data, edges[firsts[1:]], means), data.y)
+    return fit + np.log(data.y.size) * np.count_nonzero(solution.theta[firsts])
