@@ -52,7 +52,7 @@ def certify(problem: Problem, levels: Floats, sharpen_above: float = np.inf) -> 
     if not any(problem._weights):
         gaps = _unpenalised_gaps(blocks, mask, paths)
     elif gaps.sum() > sharpen_above * values.sum():
-        for h in np.flatnonzero(gaps > sharpen_above * values):
+        for h in np.flatnonzero(gaps > sharpen_above * values).tolist():
             gaps[h] = np.fmin(gaps[h], _sharper_gap(problem, h, paths[h]))
     n = problem.data.n
     mean_square = (np.square(blocks.z).sum() + blocks.rest.sum()) / n

@@ -48,7 +48,7 @@ def _array_values(data: Any, name: str) -> Floats:
     if hasattr(data, "toarray"):
         raise ValueError(f"{name} is a sparse matrix. Pass {name}.toarray().")
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
     except ValueError as error:

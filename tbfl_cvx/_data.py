@@ -83,7 +83,7 @@ class Data:
 
 def frozen(values: object, dtype: type = float) -> Floats:
     """Return a read-only, C-ordered view, copying only if the layout or type demands it."""
-    view = np.ascontiguousarray(values, dtype=dtype).view()
+    view: Floats = np.ascontiguousarray(values, dtype=dtype).view()
     view.flags.writeable = False
     return view
 

@@ -2,23 +2,17 @@
 
 import html
 import textwrap
-import unicodedata
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
+from tbfl_cvx._text import printable
+
 # A longer table is cut in the middle when printed; `to_frame` has all of it.
 MOST_ROWS = 60
-# Longer text wraps within its cell.
-CELL_WIDTH = 44
-
-
-def printable(value: Any) -> str:
-    """Return text with control characters spelled out, so that it cannot steer a terminal."""
-    return "".join(
-        repr(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char
-        for char in str(value)
-    )
+# Longer text wraps.
+CELL_WIDTH, LINE_WIDTH = 40, 100
 
 
 def cell(value: Any) -> str:
@@ -66,6 +60,11 @@ def html_table(frame: pd.DataFrame) -> str:
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
+def wrap_text(text: str) -> str:
+    """Fold each line of text to the width of a terminal."""
+    return "\n".join(textwrap.fill(line, LINE_WIDTH) for line in text.splitlines())
+
+
 def html_text(text: str) -> str:
     """Return lines of text as one escaped HTML paragraph."""
     return "<p>" + html.escape(text).replace("\n", "<br>") + "</p>" if text else ""
@@ -84,15 +83,23 @@ class Tabular:
     def _shown(self) -> pd.DataFrame:
         return self.to_frame()
 
+    def _appendix(self) -> tuple[str, pd.DataFrame]:
+        """A second table and its title, shown only if it has rows."""
+        return "", pd.DataFrame()
+
     def _footing(self) -> str:
         return ""
 
+    def _render(
+        self, text: Callable[[str], str], table: Callable[[pd.DataFrame], str]
+    ) -> list[str]:
+        frame, (title, second) = self._shown(), self._appendix()
+        parts = [text(self._heading()), table(frame) if len(frame) else ""]
+        parts += [text(title), table(second)] if len(second) else []
+        return list(filter(None, [*parts, text(self._footing())]))
+
     def __repr__(self) -> str:
-        frame = self._shown()
-        parts = self._heading(), text_table(frame) if len(frame) else "", self._footing()
-        return "\n\n".join(filter(None, parts))
+        return "\n\n".join(self._render(wrap_text, text_table))
 
     def _repr_html_(self) -> str:
-        frame = self._shown()
-        table = html_table(frame) if len(frame) else ""
-        return html_text(self._heading()) + table + html_text(self._footing())
+        return "".join(self._render(html_text, html_table))

@@ -71,7 +71,9 @@ def _trial(problem: Problem, settings: Settings, solver: str | Solver, n_jobs: i
     kept, etas = steps.threshold_coefficients(
         data, search.breaks, raw, settings.coefficient_threshold
     )
-    return _Trial(search, kept, etas, steps.hbic(data, search.breaks, kept, settings.gamma or GAMMA))
+    return _Trial(
+        search, kept, etas, steps.hbic(data, search.breaks, kept, settings.gamma or GAMMA)
+    )
 
 
 def _paper(
@@ -87,7 +89,9 @@ def _paper(
     else:
         sizes = steps.block_size_grid(data) if settings.block_size is None else settings.block_size
         layouts = [block_edges(data, size) for size in np.ravel(sizes)]
-    tuned = [_tune(Problem(data, edges, 0, 0), settings, tuning_solver, n_jobs) for edges in layouts]
+    tuned = [
+        _tune(Problem(data, edges, 0, 0), settings, tuning_solver, n_jobs) for edges in layouts
+    ]
     rivals = tuned if len(tuned) > 1 else []
     scores = [_trial(each, settings, tuning_solver, n_jobs).hbic for each, _ in rivals]
     problem, validation = tuned[int(np.argmin(scores)) if scores else 0]

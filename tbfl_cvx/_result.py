@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tbfl_cvx._data import Data
-from tbfl_cvx._display import Tabular, printable
+from tbfl_cvx._display import Tabular
 from tbfl_cvx._networks import Network, networks
 from tbfl_cvx._refined.location import HIGHEST_LEVEL, critical_value
+from tbfl_cvx._text import printable
 from tbfl_cvx._types import Bools, Floats, Ints
 from tbfl_cvx._version import package_versions
 

@@ -25,8 +25,8 @@ def kernel(function: Function) -> Function:
 
 
 def vector_kernel(function: Function) -> Function:
-    """Like `kernel`, but sums may be reordered so that they use vector instructions."""
-    return _compile(function, fastmath={"reassoc", "contract"})
+    """Like `kernel`, for a short loop that is inlined and may reorder its sums to vectorise."""
+    return _compile(function, fastmath={"reassoc", "contract"}, forceinline=True)
 
 
 @vector_kernel

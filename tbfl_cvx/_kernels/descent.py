@@ -12,11 +12,32 @@ from tbfl_cvx._types import Bools, Floats, Ints
 # Overstating curvature is safe: it shortens the update and leaves the fixed point alone.
 LEAST_CURVATURE = 1e-8
 # The working set takes at least this many new predictors in a round, and at most doubles.
-LEAST_NEWCOMERS = 20
-# Newton steps in a round, each on a smaller pattern than the one before.
-NEWTON_STEPS = 4
+LEAST_NEWCOMERS = 50
+# A round makes this many sweeps, and one more for each so many predictors, before Newton's turn.
+# That is about as much time in sweeps as in one Newton step.
+LEAST_SWEEPS, PREDICTORS_PER_SWEEP = 4, 16
+# One Newton step a round is fastest on easy problems. A problem gets one more, each on a smaller
+# pattern, for every so many rounds that it has lasted.
+ROUNDS_PER_STEP, MOST_STEPS = 4, 8
 # Rounds that lower neither objective nor gap before the solver concludes that rounding rules.
 PATIENCE = 8
+
+
+@kernel
+def best_path(
+    norms: Floats, v: Floats, path: Floats, fuse: float, shrink: float, out: Floats, work: Floats
+) -> None:
+    """Minimise over one predictor's `path`, given its correlations `v` with the residual.
+
+    `work` has shape (7, 4 * blocks + 4).
+    """
+    weight, linear, largest = work[5, : len(path)], work[6, : len(path)], 0.0
+    for i in range(len(path)):
+        largest = max(largest, norms[i])
+    for i in range(len(path)):
+        weight[i] = max(norms[i], LEAST_CURVATURE * largest) if largest > 0.0 else 1.0
+        linear[i] = v[i] + weight[i] * path[i] if largest > 0.0 else 0.0
+    fused_lasso(weight, linear, fuse, shrink, out, work)
 
 
 @kernel
@@ -32,23 +53,18 @@ def sweep(
 ) -> None:
     """Minimise over each working predictor in turn. Updates `beta` and `residual` in place."""
     blocks = beta.shape[1]
-    weight, linear, new = np.empty(blocks), np.empty(blocks), np.empty(blocks)
-    work = np.empty((5, 4 * blocks + 4))
+    v, new, work = np.empty(blocks), np.empty(blocks), np.empty((7, 4 * blocks + 4))
     for j in range(len(beta)):
         if not working[j]:
             continue
-        column, largest = x[j], 0.0
+        column, path = x[j], beta[j]
         for i in range(blocks):
-            largest = max(largest, norms[j, i])
+            v[i] = dot(column, residual, starts[i], starts[i + 1])
+        best_path(norms[j], v, path, fuse, shrink, new, work)
         for i in range(blocks):
-            weight[i] = max(norms[j, i], LEAST_CURVATURE * largest) if largest > 0.0 else 1.0
-            linear[i] = dot(column, residual, starts[i], starts[i + 1])
-            linear[i] += weight[i] * beta[j, i] if largest > 0.0 else 0.0
-        fused_lasso(weight, linear, fuse, shrink, new, work)
-        for i in range(blocks):
-            if new[i] != beta[j, i]:
-                subtract(residual, new[i] - beta[j, i], column, starts[i], starts[i + 1])
-                beta[j, i] = new[i]
+            if new[i] != path[i]:
+                subtract(residual, new[i] - path[i], column, starts[i], starts[i + 1])
+                path[i] = new[i]
 
 
 @kernel
@@ -90,7 +106,8 @@ def descend(
     At least one sweep is made, so that a warm start from any solver ends with exact zeros.
     """
     for h in range(len(z)):
-        beta, sweeps, stalled, least_value, least_gap = levels[h], 0, 0, np.inf, np.inf
+        beta, least_value, least_gap = levels[h], np.inf, np.inf
+        sweeps = rounds = stalled = 0
         while sweeps < max_sweeps and stalled < PATIENCE:
             residual = residual_of(x, z[h], starts, beta)
             v = correlations(x, residual, starts, mask[h])
@@ -105,13 +122,14 @@ def descend(
             working, size = _working_set(v, beta, fuse, shrink), 0
             for j in range(len(working)):
                 size += working[j]
-            # About as much time in sweeps as in the Newton steps that follow them.
-            for _ in range(min(1 if size <= 1 else 3 + size // 8, max_sweeps - sweeps)):
+            planned = 1 if size <= 1 else LEAST_SWEEPS + size // PREDICTORS_PER_SWEEP
+            for _ in range(min(planned, max_sweeps - sweeps)):
                 sweep(x, norms, starts, working, beta, residual, fuse, shrink)
                 sweeps += 1
             if size == 0 or (size == 1 and sweeps == 1):  # One predictor's update is exact.
                 continue
-            for _ in range(NEWTON_STEPS):
+            rounds += 1
+            for _ in range(min(1 + rounds // ROUNDS_PER_STEP, MOST_STEPS)):
                 # Far more runs than rows is a singular system, and too large a one.
                 if count_runs(beta)[0] > 2 * len(residual) + len(starts):
                     break

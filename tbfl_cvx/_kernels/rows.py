@@ -10,6 +10,34 @@ from tbfl_cvx._types import Floats, Ints
 
 
 @kernel
+def moments(
+    x: Floats, y: Floats, running: tuple[Floats, Floats, Floats], stride: int, start: int, stop: int
+) -> tuple[Floats, Floats, Floats]:
+    """Return ``x'x``, ``y'x`` and the sums of ``y^2`` on ``start:stop``.
+
+    Whole strides come from the `running` sums, and only the rows outside them are read.
+    """
+    first, last = start // stride + 1, stop // stride
+    head, tail = (first * stride, last * stride) if last > first else (stop, stop)
+    count, p_x, p_y = head - start + stop - tail, x.shape[1], y.shape[1]
+    some_x, some_y, total = np.empty((count, p_x)), np.empty((count, p_y)), np.zeros(p_y)
+    for i in range(count):
+        t = start + i if start + i < head else start + i + tail - head
+        for j in range(p_x):
+            some_x[i, j] = x[t, j]
+        for h in range(p_y):
+            some_y[i, h] = y[t, h]
+            total[h] += y[t, h] ** 2
+    gram, cross = some_x.T @ some_x, some_y.T @ some_x
+    if last > first:
+        for end, sign in ((last - 1, -1.0), (first - 1, 1.0)):
+            subtract(gram.ravel(), sign, running[0][end].ravel(), 0, gram.size)
+            subtract(cross.ravel(), sign, running[1][end].ravel(), 0, cross.size)
+            subtract(total, sign, running[2][end], 0, p_y)
+    return gram, cross, total
+
+
+@kernel
 def split_scan(
     x: Floats, y: Floats, pooled: Floats, weight: Floats, diagonal: Floats, free: int
 ) -> tuple[Floats, Floats]:
@@ -75,7 +103,8 @@ def row_preferences(
             before = (y[t, h] - dot(first, x[t], 0, p_x)) * unit
             after = (y[t, h] - dot(second, x[t], 0, p_x)) * unit
             own = min(max(before if t < split else after, -limit), limit)
-            noise[t] += 2 * weight[h] * (before - after) * own
+            signal = math.copysign(math.sqrt(_huber(before - after, limit)), before - after)
+            noise[t] += 2 * weight[h] * signal * own
             if t < split:
                 before *= stretch[0, h]
             else:

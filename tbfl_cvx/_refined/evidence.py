@@ -45,10 +45,14 @@ class Contrast:
 
 
 class Criterion:
-    """Weighs splits of one data set under one description of its noise."""
+    """Weighs splits of one data set under one description of its noise.
 
-    def __init__(self, segments: Segments, noise: Noise) -> None:
-        self.segments, self.noise = segments, noise
+    A `lenient` criterion leaves out Welch's factor. It suits breaks that are still on block
+    edges, where a side looks noisy only because it mixes two segments.
+    """
+
+    def __init__(self, segments: Segments, noise: Noise, lenient: bool = False) -> None:
+        self.segments, self.noise, self._lenient = segments, noise, lenient
         self._strengths: dict[tuple[int, int, int], float] = {}
 
     def strength(self, start: int, split: int, stop: int) -> float:
@@ -83,11 +87,14 @@ class Criterion:
         return Evidence(strength, dense > sparse, gains, least, variance)
 
     def contrast(self, start: int, split: int, stop: int, evidence: Evidence) -> Contrast:
-        """Refit both sides without shrinkage, under the kind of change that the evidence favours."""
+        """Refit both sides without shrinkage, for the kind of change the evidence favours."""
         from tbfl_cvx._kernels.contrast import joint_fit
 
         left, right, both = self._fits(start, split, stop)
-        if evidence.dense and min(left.count, right.count) >= ROWS_PER_COEFFICIENT * both.rank.max():
+        if (
+            evidence.dense
+            and min(left.count, right.count) >= ROWS_PER_COEFFICIENT * both.rank.max()
+        ):
             return Contrast(np.array([left.full, right.full]), both.rank)
         least = min(evidence.least_gain, 2 * log(self.segments.free) + 2)
         changed = (evidence.gains >= least) & (evidence.gains > 0)
@@ -109,6 +116,8 @@ class Criterion:
         left, right, _ = self._fits(start, split, stop)
         first, second = left.variance, right.variance
         pooled = (left.count * first + right.count * second) / (stop - start)
+        if self._lenient:
+            return pooled, np.ones(len(pooled))
         # A side too short for its own fit cannot tell noise from a change in coefficients. It
         # counts as noisy only as far as the rows just across the split are noisy too.
         if not left.fitted:

@@ -93,7 +93,10 @@ def proposals(criterion: Criterion, start: int, stop: int, margin: int) -> list[
         segments.free,
     )  # fmt: skip
     end, last = max(int(END_SHARE * count), margin), count - margin + 1
-    middle = [(score, end, count - end + 1) for score in scores]
+    middle = {end + int(score[end : count - end + 1].argmax()) for score in scores}
+    # Near an end only a strong change can be found, and a strong change shows in the scan.
     either = np.maximum(*scores)
-    zones = [*middle, (either, margin, end), (either, count - end + 1, last)]
-    return sorted({start + a + int(score[a:b].argmax()) for score, a, b in zones if a < b})
+    zones = [(a, b) for a, b in ((margin, end), (count - end + 1, last)) if a < b]
+    ends = {a + int(either[a:b].argmax()) for a, b in zones}
+    likely = {t for t in ends if either[t] > log(segments.data.n / min(t, count - t))}
+    return sorted(start + t for t in middle | likely)

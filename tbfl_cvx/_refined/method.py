@@ -81,32 +81,39 @@ def min_length(n: int, settings: Settings) -> int:
 
 
 def find_breaks(
-    standard: Data, mirrored: bool, candidates: Ints, settings: Settings
+    standard: Data, mirrored: bool, candidates: list[int], settings: Settings
 ) -> tuple[list[int], Criterion]:
-    """Return the changes among and around the candidates, and the criterion that they meet."""
+    """Return the changes among and around the candidates, and the criterion that they meet.
+
+    The candidates come in rising order of their jumps in Step I.
+    """
     length = min_length(standard.n, settings)
     threshold = THRESHOLD / (settings.sensitivity or 1.0)
     announce("Refining the candidates")
-    fits = Segments(standard).coefficients([])
-    segments = criterion_for(standard, mirrored, [], fits, length).segments
-    white = Noise.white(standard.mask.shape, segments.free)
-    search = Search(Criterion(segments, white), candidates.tolist(), min(length, MIN_LENGTH))
-    search.thin(SCREENING_STRENGTH)
-    search.settle(min(threshold, THRESHOLD) / 2)
-
+    search = _first_search(standard, candidates, min(length, MIN_LENGTH), threshold)
     seen: list[list[int]] = []
     while search.breaks not in seen and len(seen) < MOST_ROUNDS:
         seen.append(breaks := search.breaks)
         fits = search.criterion.segments.coefficients(breaks)
-        del search, segments  # They hold a copy of the responses.
-        criterion = criterion_for(standard, mirrored, breaks, fits, length)
-        search, segments = Search(criterion, breaks, length), criterion.segments
-        del criterion
-        # The noise was measured on these breaks, and says little of far fewer: halve, and remeasure.
+        del search  # It holds a copy of the responses.
+        search = Search(criterion_for(standard, mirrored, breaks, fits, length), breaks, length)
+        # Noise measured on these breaks says little of far fewer: at most halve, then remeasure.
         search.settle(threshold, keep=len(breaks) // 2)
     if settings.n_change_points is not None:
         search.force_count(settings.n_change_points)
     return search.breaks, search.criterion
+
+
+def _first_search(standard: Data, candidates: list[int], length: int, threshold: float) -> Search:
+    """Over-segment under white noise, so that the residuals are free of any real change."""
+    e = residuals(standard, [], Segments(standard).coefficients([]))
+    segments = _tamed(standard, e, outliers(e, length - 1))
+    white = Noise.white(standard.mask.shape, segments.free)
+    search = Search(Criterion(segments, white, lenient=True), sorted(candidates), length)
+    search.screen(candidates, SCREENING_STRENGTH)
+    search = Search(Criterion(segments, white), search.breaks, length)
+    search.settle(min(threshold, THRESHOLD) / 2)
+    return search
 
 
 def criterion_for(
@@ -114,9 +121,15 @@ def criterion_for(
 ) -> Criterion:
     """Return the criterion for the noise that a fit leaves, with its outliers pulled in."""
     e = residuals(standard, breaks, fits)
-    rows, columns, pull = outliers(e, min(length, MIN_LENGTH) - 1)
+    rows, columns, pull = found = outliers(e, min(length, MIN_LENGTH) - 1)
     e[rows, columns] += pull
     noise = measure_noise(standard, e, breaks, fits, mirrored)
-    e[:] = standard.y
-    e[rows, columns] += pull
-    return Criterion(Segments(standard, e), noise)
+    return Criterion(_tamed(standard, e, found), noise)
+
+
+def _tamed(standard: Data, spare: Floats, found: tuple[Ints, Ints, Floats]) -> Segments:
+    """Return the segments of the responses with outliers pulled in, held in the array `spare`."""
+    rows, columns, pull = found
+    spare[:] = standard.y
+    spare[rows, columns] += pull
+    return Segments(standard, spare)

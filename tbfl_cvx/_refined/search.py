@@ -1,7 +1,6 @@
 """Local search for a set of changes in which each is strong enough, and none can be added."""
 
-import heapq
-from bisect import insort
+from bisect import bisect_left, insort
 
 from tbfl_cvx._data import segments
 from tbfl_cvx._refined.evidence import Criterion
@@ -36,25 +35,15 @@ class Search:
                     insort(self.breaks, split)
         self._drop(threshold, keep)
 
-    def thin(self, threshold: float) -> None:
-        """Drop the weakest break while it is below `threshold`, moving none. Suits long lists."""
-        points = [0, *self.breaks, self._n]
-        before = dict(zip(points[1:], points, strict=False))
-        after = dict(zip(points, points[1:], strict=False))
+    def screen(self, doubtful_first: list[int], threshold: float) -> None:
+        """Test each break once, in the order given, and drop it if it is below `threshold`.
 
-        def entry(split: int) -> tuple[tuple[bool, float], int, int, int]:
-            window = before[split], split, after[split]
-            return self._rank(*window), *window
-
-        queue = sorted(map(entry, self.breaks))
-        while queue and queue[0][0] <= (True, threshold):
-            _, start, split, stop = heapq.heappop(queue)
-            if (before.get(split), after.get(split)) == (start, stop):
-                del before[split], after[split]
-                after[start], before[stop] = stop, start
-                for neighbour in {start, stop} - {0, self._n}:
-                    heapq.heappush(queue, entry(neighbour))
-        self.breaks = sorted(after)[1:]
+        The likeliest breaks come last, and so are judged on the widest windows.
+        """
+        for split in doubtful_first:
+            i = bisect_left(self.breaks, split)
+            if self._rank(*self.window(i)) <= (True, threshold):
+                del self.breaks[i]
 
     def move_all(self) -> None:
         """Move each break to its best row between its neighbours."""

@@ -10,7 +10,7 @@ from tbfl_cvx._refined.scaling import Scaling, column_squares
 from tbfl_cvx._types import Bools, Floats
 
 # Running sums are kept at least this many rows apart, and never take more room than the data.
-LEAST_STRIDE = 128
+LEAST_STRIDE = 64
 # Residual sums of squares are differences of running sums, and are not resolved below this share
 # of the total. Adding it to each makes noiseless data an ordinary case.
 RSS_FLOOR = 1e-13
@@ -97,14 +97,17 @@ class Segments:
 
         # BIC's price, or more than the largest deviance that noise is likely to give.
         price = max(log(moments[-1]), 2 * log(self.free) + 2)
-        return sparse_fit(*moments, self.mask, self._forced, price, self.floor, origin, level)
+        rules = (self.mask, self._forced, price, self.floor, origin, level)
+        return sparse_fit(*(moments + rules))
 
     def _fit(self, start: int, stop: int) -> SegmentFit:
+        from tbfl_cvx._kernels.rows import moments
         from tbfl_cvx._kernels.selection import full_fit
 
         count, p_x = stop - start, self.data.p_x
         if count > p_x:
-            rows, (gram, cross, total) = np.empty((0, p_x)), self._moments(start, stop)
+            rows = np.empty((0, p_x))
+            gram, cross, total = moments(self.x, self.y, self._running, self._stride, start, stop)
             diagonal = gram.diagonal().copy()
         else:
             gram, rows, y = np.empty((0, p_x)), self.x[start:stop].copy(), self.y[start:stop]
@@ -124,25 +127,12 @@ class Segments:
             variance, count > min(p_x, ENOUGH_ROWS),
         )  # fmt: skip
 
-    def _running_sums(self) -> list[Floats]:
+    def _running_sums(self) -> tuple[Floats, Floats, Floats]:
+        """Return ``x'x``, ``y'x`` and the sums of ``y^2`` up to the end of each whole stride."""
         pieces = self.data.n // self._stride
-        if pieces < 2:
-            return []
-        x = self.x[: pieces * self._stride].reshape(pieces, self._stride, -1)
-        y = self.y[: pieces * self._stride].reshape(pieces, self._stride, -1)
-        sums = [x.mT @ x, y.mT @ x, np.einsum("ith,ith->ih", y, y)]
-        return [np.cumsum(part, axis=0, out=part) for part in sums]
-
-    def _moments(self, start: int, stop: int) -> list[Floats]:
-        """Return ``x'x``, ``y'x`` and the sums of ``y^2``."""
-        stride = self._stride
-        first, last = start // stride + 1, stop // stride
-        x, y = self.x[start:stop], self.y[start:stop]
-        if last > first:  # Only the rows outside the whole pieces are read.
-            head, tail = first * stride - start, last * stride - start
-            x, y = np.concatenate([x[:head], x[tail:]]), np.concatenate([y[:head], y[tail:]])
-        moments = [x.T @ x, y.T @ x, column_squares(y)]
-        if last > first:
-            for moment, running in zip(moments, self._running, strict=True):
-                moment += running[last - 1] - running[first - 1]
-        return moments
+        x = self.x[: pieces * self._stride].reshape(pieces, self._stride, self.data.p_x)
+        y = self.y[: pieces * self._stride].reshape(pieces, self._stride, self.data.p_y)
+        gram, cross, total = x.mT @ x, y.mT @ x, np.einsum("ith,ith->ih", y, y)
+        for sums in (gram, cross, total):
+            np.cumsum(sums, axis=0, out=sums)
+        return gram, cross, total

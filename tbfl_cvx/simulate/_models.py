@@ -155,7 +155,7 @@ def regression_sample(truth: Truth, x: Floats, noise: Floats) -> Sample:
 def graphical_sample(rng: np.random.Generator, n: int, points: Ints, precisions: Floats) -> Sample:
     """Draw Gaussian rows with the given precision matrices, which have unit diagonals."""
     p = precisions.shape[1]
-    y = rng.standard_normal((n, p))
+    y = draw_noise(rng, (n, p))
     for (start, stop), precision in zip(segments(points, n), precisions, strict=True):
         y[start:stop] = y[start:stop] @ np.linalg.inv(np.linalg.cholesky(precision))
     return Sample(models.GaussianGraphical(y), Truth(points, np.eye(p) - precisions), y)
@@ -179,7 +179,7 @@ def _autoregression(
         sources = [rng.choice(np.flatnonzero(row)) for row in free]
         matrix[np.arange(p), sources] = size if j % 2 else -size
     lead = BURN_IN + order
-    y = rng.standard_normal((lead + n, p))
+    y = draw_noise(rng, (lead + n, p))
     segment = np.searchsorted(points, np.arange(-lead, n), side="right")
     for t in range(order, len(y)):
         y[t] += matrices[segment[t]] @ y[t - order : t][::-1].ravel()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tbfl_cvx._checks import non_negative, positive, whole_number
+from tbfl_cvx._memory import require_memory
 from tbfl_cvx._types import Bools, Floats, Ints
 from tbfl_cvx.models import Model
 
@@ -89,6 +90,7 @@ def draw_noise(
     df: float | None = None,
 ) -> Floats:
     """Return Gaussian or Student t noise, AR(1) in time and equally correlated across columns."""
+    require_memory(24.0 * shape[0] * shape[1], "The sample", "Ask for fewer rows or variables.")
     if not (abs(autocorrelation) < 1 and 0 <= correlation < 1):
         raise ValueError("autocorrelation must lie in (-1, 1), and correlation in [0, 1).")
     values = rng.standard_normal(shape) if df is None else rng.standard_t(positive(df, "df"), shape)

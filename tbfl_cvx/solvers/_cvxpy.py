@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 # Accurate enough to reveal the pattern of zeros, from which the clean-up finishes exactly.
 SETTINGS: dict[str, dict[str, Any]] = {
+    # Clarabel's other factorisation, which it would pick for large blocks, is slower on these.
+    "clarabel": {"tol_gap_abs": 1e-7, "tol_gap_rel": 1e-7, "direct_solve_method": "qdldl"},
     "osqp": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 100_000},
     "scs": {"eps_abs": 1e-7, "eps_rel": 1e-7},
 }
@@ -61,7 +63,7 @@ def solve(
         'Use solver="native", which needs little more memory than the data.',
     )
     batches: list[list[int]] = []
-    for h in np.flatnonzero(mask.any(axis=1)):
+    for h in np.flatnonzero(mask.any(axis=1)).tolist():
         if batches and len(batches[-1]) < BATCH and (mask[batches[-1][0]] == mask[h]).all():
             batches[-1].append(h)
         else:

@@ -80,7 +80,8 @@ def k_means_partitions(values: Ints) -> Iterator[tuple[Ints, float]]:
     cost = squares[stop] - squares[start]
     cost -= (sums[stop] - sums[start]) ** 2 / np.maximum(stop - start, 1)
     cost[start >= stop] = np.inf
-    least, last_cuts = cost[:, 0], []
+    least = cost[:, 0]
+    last_cuts: list[Ints] = []
     for _ in values:
         cuts = [len(values)]
         for choice in reversed(last_cuts):

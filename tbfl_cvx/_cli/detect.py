@@ -1,0 +1,87 @@
+"""``tbfl detect`` and ``tbfl show``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import tbfl_cvx as tb
+from tbfl_cvx._cli import options as o
+from tbfl_cvx._cli.terminal import working
+
+
+def detect(
+    file: o.File,
+    model: o.ModelFlag = None,
+    columns: o.Columns = None,
+    response: o.Response = None,
+    predictors: o.Predictors = None,
+    time: o.Time = None,
+    intercept: o.Intercept = None,
+    order: o.Order = None,
+    adjacency: o.Adjacency = None,
+    missing: o.Missing = "error",
+    json: o.Json = False,
+    diagnose: o.Diagnose = False,
+    plot: o.Plot = None,
+    report: o.Report = None,
+    csv: o.Csv = None,
+    save: Annotated[Path | None, o.flag("Save the result, for tbfl show or tb.load.")] = None,
+    method: Annotated[str, o.flag("refined (the default) or paper.", metavar="NAME")] = "refined",
+    solver: o.SolverFlag = "clarabel",
+    block_size: o.BlockSize = None,
+    lambda1: o.Lambda1 = None,
+    lambda2: o.Lambda2 = None,
+    n_change_points: Annotated[int | None, o.flag("Refined: find exactly this many.")] = None,
+    min_segment_length: Annotated[int | None, o.flag("Refined: the shortest segment.")] = None,
+    sensitivity: Annotated[float | None, o.flag("Refined: above 1 finds more.")] = None,
+    jump_threshold: Annotated[float | None, o.flag("Paper: the hard threshold.")] = None,
+    kappa: Annotated[tuple[float, float] | None, o.flag("Paper: the clustering limits.")] = None,
+    coefficient_threshold: Annotated[float | None, o.flag("Paper: the threshold eta.")] = None,
+    gamma: Annotated[float | None, o.flag("Paper: the weight in HBIC.")] = None,
+    n_jobs: Annotated[int, o.flag("Workers; -1 for all cores. Default: 1.")] = 1,
+    header: o.Header = None,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    day_first: o.DayFirst = None,
+) -> None:
+    """Find the change points in a file.
+
+    A change point is the first row of the new segment, counting data rows from 0.
+    """
+    from tbfl_cvx._cli.inputs import Input
+    from tbfl_cvx._cli.outputs import Outputs
+
+    source, outputs = Input.among(locals()), Outputs(json, diagnose, plot, report, csv, save)
+    outputs.check(file, adjacency)
+
+    def run() -> tuple[tb.Result, dict[str, Any]]:
+        loaded, account = source.load()
+        result = loaded.fit(
+            method, solver, block_size, lambda1, lambda2, n_change_points=n_change_points,
+            min_segment_length=min_segment_length, sensitivity=sensitivity,
+            jump_threshold=jump_threshold, kappa=kappa,
+            coefficient_threshold=coefficient_threshold, gamma=gamma, n_jobs=n_jobs,
+        )  # fmt: skip
+        return result, account
+
+    result, account = working(run)
+    outputs.deliver(result, file, account)
+
+
+def show(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A saved result.")],
+    json: o.Json = False,
+    diagnose: o.Diagnose = False,
+    plot: o.Plot = None,
+    report: o.Report = None,
+    csv: o.Csv = None,
+) -> None:
+    """Open a saved result."""
+    from tbfl_cvx._cli.outputs import Outputs
+
+    outputs = Outputs(json, diagnose, plot, report, csv)
+    outputs.check(file)
+    outputs.deliver(tb.load(file), str(file))

@@ -1,0 +1,102 @@
+"""``tbfl export`` and ``tbfl verify``."""
+
+import json as json_module
+from math import log, prod, sqrt
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import tbfl_cvx as tb
+from tbfl_cvx._cli import options as o
+from tbfl_cvx._cli.terminal import NOT_OPTIMAL, in_flags, tell, working
+
+
+def export(
+    file: o.File,
+    out: Annotated[Path, o.flag("The folder to write.", "--out", "-o")],
+    lambda1: Annotated[float | None, o.flag("Default: 2 sqrt(b log n) / n.")] = None,
+    lambda2: Annotated[float | None, o.flag("Default: lambda1 / 10.")] = None,
+    block_size: Annotated[int | None, o.flag("b. Default: sqrt(n) / 2.")] = None,
+    solver: o.SolverFlag = "clarabel",
+    model: o.ModelFlag = None,
+    columns: o.Columns = None,
+    response: o.Response = None,
+    predictors: o.Predictors = None,
+    time: o.Time = None,
+    intercept: o.Intercept = None,
+    order: o.Order = None,
+    adjacency: o.Adjacency = None,
+    missing: o.Missing = "error",
+    header: o.Header = None,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    day_first: o.DayFirst = None,
+) -> None:
+    """Write a problem and its solution for R, MATLAB or Julia.
+
+    FILE is a table, or a saved result, whose own Step I is then written.
+    """
+    from tbfl_cvx._cli.inputs import Input, describe
+    from tbfl_cvx._cli.outputs import refuse_overwriting
+    from tbfl_cvx._files import exchange
+    from tbfl_cvx._files.store import is_saved_result
+    from tbfl_cvx._refined.method import default_block_size
+
+    source, targets = Input.among(locals()), [out / name for name in exchange.FILES]
+    refuse_overwriting(targets, [file, adjacency])
+    if not (out / "problem.json").exists() and any(target.exists() for target in targets):
+        raise ValueError(f"{out} holds other files with the export's names. Choose a new folder.")
+
+    def solve() -> tb.Solution:
+        if is_saved_result(file):
+            if (lambda1, lambda2, block_size, model) != (None,) * 4:
+                raise ValueError("A saved result fixes the model, the blocks and the lambdas.")
+            return tb.load(file).solution
+        loaded, account = source.load()
+        for line in describe(account):
+            tell(line)
+        n = loaded.data.n
+        blank = loaded.problem(0, 0, default_block_size(n) if block_size is None else block_size)
+        first = 2 * sqrt(blank.block_size * log(n)) / n if lambda1 is None else lambda1
+        return blank.with_lambdas(first, first / 10 if lambda2 is None else lambda2).solve(solver)
+
+    solution = working(solve)
+    exchange.export(solution, out)
+    print(solution._heading(), f"Wrote {', '.join(exchange.FILES)} in {out}", sep="\n")
+
+
+def verify(
+    problem: Annotated[Path, typer.Argument(metavar="PROBLEM", help="An exported folder or .mat.")],
+    answer: Annotated[Path, typer.Argument(metavar="ANSWER", help="theta, as CSV, .mat or .npy.")],
+    form: Annotated[str, o.flag("jumps (the default) or levels.", metavar="FORM")] = "jumps",
+    tol: Annotated[float, o.flag("The relative excess allowed. Default: 1e-6.")] = 1e-6,
+    json: o.Json = False,
+) -> None:
+    """Judge another solver's answer to an exported problem.
+
+    The exit status is 0 if it is optimal, 1 if it is not, and 2 if a file cannot be read.
+    """
+    from tbfl_cvx._files import exchange
+    from tbfl_cvx._files.report import json_value
+
+    posed = exchange.read_problem(problem)
+    theta = exchange.read_answer(answer, form, prod(posed.shape))
+    report = working(lambda: posed.verify(theta, form=form, tol=tol))
+    if json:
+        numbers = ("objective", "gap", "suboptimality", "fitted_distance", "tol")
+        fields = {
+            "optimal": report.optimal,
+            "verdict": in_flags(report.verdict),
+            "slip": report.slip,
+        }
+        fields |= {name: json_value(getattr(report, name)) for name in numbers}
+        tables = {
+            name: getattr(report, name).to_dict("records") for name in ("violations", "support")
+        }
+        print(json_module.dumps(fields | tables))
+    else:
+        print(in_flags(repr(report)))
+    raise typer.Exit(0 if report.optimal else NOT_OPTIMAL)

@@ -1,0 +1,126 @@
+"""From a file and the flags that describe it, to a model."""
+
+import csv
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tbfl_cvx import models
+from tbfl_cvx._cli.options import ModelName
+from tbfl_cvx._files.reader import match_name, read_table
+from tbfl_cvx._parallel import announce
+from tbfl_cvx._result import name_some
+
+REGRESSIONS = (ModelName.regression, ModelName.multivariate)
+# The models that each flag applies to.
+APPLIES = {
+    "response": REGRESSIONS,
+    "predictors": REGRESSIONS,
+    "columns": tuple(name for name in ModelName if name not in REGRESSIONS),
+    "intercept": (*REGRESSIONS, ModelName.var),
+    "order": (ModelName.var, ModelName.network),
+    "adjacency": (ModelName.network,),
+}
+
+
+@dataclass(frozen=True)
+class Input:
+    """The flags that say what to read and how to model it."""
+
+    file: str
+    model: ModelName | None
+    columns: list[str] | None
+    response: list[str] | None
+    predictors: list[str] | None
+    time: str | None
+    intercept: bool | None
+    order: int | None
+    adjacency: Path | None
+    missing: str
+    header: bool | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+    day_first: bool | None
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Input":
+        """Pick these flags out of a command's arguments."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+
+    def load(self) -> tuple[models.Model, dict[str, Any]]:
+        """Return the model, and an account of how the file was read."""
+        response, predictors = _names(self.response), _names(self.predictors)
+        kind = self._kind(len(response))
+        announce("Reading the file")
+        frame = read_table(
+            self.file,
+            columns=(response + predictors if predictors else _names(self.columns)) or None,
+            time=False if self.time == "none" else self.time,
+            missing=self.missing,
+            header=self.header,
+            delimiter=self.delimiter,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            sheet=self.sheet,
+            day_first=self.day_first,
+        )
+        account = {"columns": list(frame.columns), **frame.attrs}
+        if dropped := int(frame.isna().any(axis=1).sum()):
+            account["notes"].append(f"{dropped} row(s) with missing values were left out.")
+        return self._model(kind, frame, response), account
+
+    def _kind(self, responses: int) -> ModelName:
+        implied = ModelName.mean if not responses else REGRESSIONS[responses > 1]
+        kind = self.model or implied
+        for name, kinds in APPLIES.items():
+            if getattr(self, name) not in (None, []) and kind not in kinds:
+                raise ValueError(f"--{name} is for --model {' or '.join(kinds)}, not {kind}.")
+        if kind in REGRESSIONS and not responses:
+            raise ValueError(f"--model {kind} needs --response, the column to explain.")
+        if kind == ModelName.regression and responses > 1:
+            raise ValueError("For several responses, use --model multivariate.")
+        if kind == ModelName.network and self.adjacency is None:
+            raise ValueError("--model network needs --adjacency, a square table of links.")
+        return kind
+
+    def _model(self, kind: ModelName, frame: pd.DataFrame, response: list[str]) -> models.Model:
+        intercept, missing = self.intercept is not False, self.missing
+        order = 1 if self.order is None else self.order
+        match kind:
+            case ModelName.mean:
+                return models.MeanShift(frame, missing=missing)
+            case ModelName.graphical:
+                return models.GaussianGraphical(frame, missing=missing)
+            case ModelName.var:
+                return models.VectorAutoregression(frame, order, intercept, missing=missing)
+            case ModelName.network:
+                return models.NetworkAutoregression(frame, self._links(), order, missing=missing)
+        chosen = [match_name(name, list(frame.columns)) for name in response]
+        if len(chosen) == frame.shape[1]:
+            raise ValueError("No column is left as a predictor. For a mean shift, use --columns.")
+        regression = models.LinearRegression if len(chosen) == 1 else models.MultivariateRegression
+        return regression(frame[chosen], frame.drop(columns=chosen), intercept, missing=missing)
+
+    def _links(self) -> pd.DataFrame:
+        """Read the adjacency table. Its rows follow its own row names, or else its columns."""
+        links = read_table(self.adjacency)
+        if len(links) == links.shape[1] and set(links.index) != set(links.columns):
+            links.index = links.columns
+        return links
+
+
+def _names(given: list[str] | None) -> list[str]:
+    """Split lists of names at commas. A name with a comma in it goes in double quotes."""
+    return [name for row in csv.reader(given or [], skipinitialspace=True) for name in row]
+
+
+def describe(account: dict[str, Any]) -> list[str]:
+    """Say which columns were used, which were set aside, and what was assumed."""
+    lines = [f"Columns used: {name_some(account['columns'])}"]
+    if aside := [f"{name} ({reason})" for name, reason in account["set_aside"].items()]:
+        lines.append(f"Set aside: {name_some(aside)}")
+    return lines + account["notes"]

@@ -1,0 +1,66 @@
+"""The flags that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+class ModelName(StrEnum):
+    """The models, as the command line names them."""
+
+    mean = "mean"
+    regression = "regression"
+    multivariate = "multivariate"
+    graphical = "graphical"
+    var = "var"
+    network = "network"
+
+
+def flag(text: str, *names: str, metavar: str | None = None) -> Any:
+    """Return a Typer option with the given help."""
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+File = Annotated[
+    str, typer.Argument(metavar="FILE", help="CSV, TSV, text, xlsx, Parquet or .npy; - for stdin.")
+]
+ModelFlag = Annotated[
+    ModelName | None, flag("Default: mean, or a regression if --response is given.", "--model")
+]
+Names = list[str] | None
+Columns = Annotated[
+    Names, flag("The variables, with commas. Default: all numbers.", metavar="NAMES")
+]
+Response = Annotated[Names, flag("A regression's response(s).", metavar="NAMES")]
+Predictors = Annotated[
+    Names, flag("Its predictors. Default: the other variables.", metavar="NAMES")
+]
+Time = Annotated[str | None, flag("The column of labels, or none. Default: found.", metavar="NAME")]
+Intercept = Annotated[bool | None, flag("For regressions and var. Default: with.")]
+Order = Annotated[int | None, flag("Lags, for var and network. Default: 1.")]
+Adjacency = Annotated[Path | None, flag("The square table of links, for network.")]
+Missing = Annotated[
+    str, flag("error (the default), or drop to leave those rows out.", metavar="HOW")
+]
+
+Header = Annotated[bool | None, flag("Whether the table has a row of names.")]
+Delimiter = Annotated[str | None, flag("One character, tab or space.", metavar="CHAR")]
+Decimal = Annotated[str | None, flag("The decimal mark, . or ,", metavar="CHAR")]
+Encoding = Annotated[str | None, flag("The text encoding, such as cp1250.", metavar="NAME")]
+Sheet = Annotated[str | None, flag("The worksheet to read.", metavar="NAME")]
+DayFirst = Annotated[bool | None, flag("How to read 01/02/2024.", "--day-first/--month-first")]
+
+SolverFlag = Annotated[
+    str, flag("clarabel (the default), native (fastest), ecos, scs or osqp.", metavar="NAME")
+]
+BlockSize = Annotated[int | None, flag("Rows in a block.")]
+Lambda1 = Annotated[float | None, flag("The weight on the jumps.")]
+Lambda2 = Annotated[float | None, flag("The weight on the levels.")]
+
+Json = Annotated[bool, flag("Print one JSON object in place of the table.", "--json")]
+Plot = Annotated[Path | None, flag("Write a picture: .png, .pdf, .svg or .jpg.")]
+Report = Annotated[Path | None, flag("Write a self-contained HTML report.")]
+Csv = Annotated[Path | None, flag("Write the table of change points.")]
+Diagnose = Annotated[bool, flag("Print the diagnostics too.", "--diagnose")]

@@ -1,0 +1,68 @@
+"""Where a result goes: the terminal, and the files that were asked for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tbfl_cvx._cli.inputs import describe
+from tbfl_cvx._cli.terminal import in_flags, working
+from tbfl_cvx._diagnostics import diagnose
+from tbfl_cvx._files import report
+from tbfl_cvx._files.atomic import check_writable
+from tbfl_cvx._result import Result
+from tbfl_cvx._text import printable
+
+
+def refuse_overwriting(targets: Iterable[Path], sources: Iterable[str | Path | None]) -> None:
+    """Raise if a file to be written is one that is read, or is written twice."""
+    taken = {Path(source).resolve() for source in sources if source}
+    for target in targets:
+        if target.resolve() in taken:
+            raise ValueError(f"{target} is already an input or an output. Choose another name.")
+        taken.add(target.resolve())
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The flags that say what to print and to write."""
+
+    json: bool
+    diagnose: bool
+    plot: Path | None
+    report: Path | None
+    csv: Path | None
+    save: Path | None = None
+
+    def check(self, *sources: str | Path | None) -> None:
+        """Refuse a bad destination before any long work is done."""
+        targets = [path for path in (self.plot, self.report, self.csv, self.save) if path]
+        refuse_overwriting(targets, sources)
+        for target in targets:
+            check_writable(target)
+        if self.plot and self.plot.suffix.lower() not in report.PICTURE_KINDS:
+            raise ValueError(f"--plot must end in one of {', '.join(report.PICTURE_KINDS)}.")
+
+    def deliver(self, result: Result, source: str, account: dict[str, Any] | None = None) -> None:
+        """Print the result, then write the files."""
+        lines = [printable(in_flags(line)) for line in describe(account)] if account else []
+        checks = working(lambda: diagnose(result)) if self.diagnose else None
+        if self.json:
+            extras = account | {"notes": list(map(in_flags, account["notes"]))} if account else {}
+            if checks:
+                rows = checks.to_frame().to_dict("records")
+                extras["diagnostics"] = [
+                    {k: report.json_value(v) for k, v in r.items()} for r in rows
+                ]
+            print(report.as_json(result, extras), flush=True)
+        else:
+            print(result, *lines, *(["", checks] if checks else []), sep="\n", flush=True)
+        if self.save:
+            result.save(self.save)
+        if self.csv:
+            report.write_csv(result, self.csv)
+        if self.plot:
+            report.write_plot(result, self.plot)
+        if self.report:
+            title = "standard input" if source == "-" else Path(source).name
+            report.write_report(result, self.report, title, "\n".join(lines))

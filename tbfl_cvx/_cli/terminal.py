@@ -1,0 +1,82 @@
+"""Standard error: messages in the command line's own terms, and progress."""
+
+import re
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import TypeVar
+
+import typer
+
+from tbfl_cvx._parallel import Listener, listening
+from tbfl_cvx._text import printable
+
+Outcome = TypeVar("Outcome")
+
+NOT_OPTIMAL, REFUSED, INTERRUPTED = 1, 2, 130
+# The library's messages name its Python arguments. These are the flags that stand for them.
+SPELLINGS = {
+    r'\b(missing|decimal|delimiter|encoding|sheet|solver|method|form)=("[^"]*")': r"--\1 \2",
+    r'(--\w+) "([\w.,-]+)"': r"\1 \2",
+    r"\bheader=True\b": "--header",
+    r"\bheader=False\b": "--no-header",
+    r"\bday_first=True\b": "--day-first",
+    r"\bday_first=False\b": "--month-first",
+    r"Allow more iterations \(max_iter\), (c|or t)": lambda found: found[1][-1].upper(),
+    r"(?<!['\w])(block_size|n_change_points|min_segment_length|n_jobs|\w+_threshold)\b(?!')": (
+        lambda found: "--" + found[1].replace("_", "-")
+    ),
+}
+
+
+def in_flags(message: str) -> str:
+    """Rewrite Python arguments in a message as flags."""
+    for pattern, flag in SPELLINGS.items():
+        message = re.sub(pattern, flag, message)  # type: ignore[call-overload]
+    return message
+
+
+def tell(message: str) -> None:
+    """Write one line to standard error."""
+    print(printable(in_flags(message)), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _progress() -> Iterator[Listener]:
+    if not sys.stderr.isatty():
+        yield lambda *_: None
+        return
+    from rich import console, progress
+
+    columns = progress.SpinnerColumn(), "{task.description}", progress.BarColumn()
+    with progress.Progress(
+        *columns, progress.TimeElapsedColumn(), console=console.Console(stderr=True), transient=True
+    ) as bar:
+        task = bar.add_task("Starting (the first run compiles the solver)", total=None)
+        yield lambda stage, done, total: bar.update(
+            task, description=stage, completed=done, total=total + 1
+        )
+
+
+def working(work: Callable[[], Outcome]) -> Outcome:
+    """Do long work in a thread, so that this one can show progress and see Ctrl-C at once."""
+    outcome: Future[Outcome] = Future()
+
+    def run(listener: Listener) -> None:
+        try:
+            with listening(listener):
+                outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    try:
+        with _progress() as listener:
+            thread = threading.Thread(target=run, args=[listener], daemon=True)
+            thread.start()
+            while not outcome.done():
+                thread.join(0.1)
+    except KeyboardInterrupt:
+        raise typer.Exit(INTERRUPTED) from None
+    return outcome.result()

@@ -1,0 +1,79 @@
+"""The paper's assumptions, lemmas and theorems, measured on one result."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
+
+from tbfl_cvx._diagnostics import assumptions, lemmas, theorems
+from tbfl_cvx._diagnostics.case import Case
+from tbfl_cvx._diagnostics.check import Check
+from tbfl_cvx._display import Tabular
+from tbfl_cvx._result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics(Tabular):
+    """One `Check` for each statement of the paper. ``diagnostics["A2"]`` looks one up.
+
+    Attributes
+    ----------
+    checks : tuple of Check
+    plug_in : bool
+        Estimates stood in for the truth.
+    standardised : bool
+        The quantities are in the standardised units of the refined method's Step I.
+    """
+
+    checks: tuple[Check, ...]
+    plug_in: bool
+    standardised: bool
+
+    def __getitem__(self, name: str) -> Check:
+        return {check.name: check for check in self.checks}[name]
+
+    def __iter__(self) -> Any:
+        return iter(self.checks)
+
+    @property
+    def advice(self) -> list[str]:
+        """What to try, for each assumption that looks violated."""
+        return [f"{check.name}: {check.advice}" for check in self.checks if check.advice]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each check."""
+        frame = pd.DataFrame([asdict(check) for check in self.checks])
+        frame.insert(4, "ratio", [check.ratio for check in self.checks])
+        return frame.assign(plug_in=self.plug_in)
+
+    def _heading(self) -> str:
+        basis = "plug-in estimates in place of the truth" if self.plug_in else "the truth"
+        units = ", in the standardised units of Step I" if self.standardised else ""
+        return (
+            f"Diagnostics against {basis}{units}.\n"
+            "Where the paper gives only a rate, the ratio is the implied constant."
+        )
+
+    def _shown(self) -> pd.DataFrame:
+        return self.to_frame()[["name", "statement", "measured", "bound", "ratio", "verdict"]]
+
+    def _footing(self) -> str:
+        notes = [f"{check.name}: {check.note}" for check in self.checks if check.note]
+        sections = {"Notes": notes, "Advice": self.advice}
+        return "\n\n".join("\n".join([title, *lines]) for title, lines in sections.items() if lines)
+
+
+def diagnose(result: Result, truth: Any = None) -> Diagnostics:
+    """Measure each assumption, lemma and theorem of the paper on a result.
+
+    Parameters
+    ----------
+    result : Result
+    truth : simulate.Truth, simulate.Sample or (change_points, coefficients), optional
+        Without it, the result's change points and a sparse refit of its segments stand in.
+    """
+    if not isinstance(result, Result):
+        raise ValueError(f"diagnose takes the result of a fit, not {type(result).__name__}.")
+    case = Case(result, truth)
+    checks = (*assumptions.checks(case), *lemmas.checks(case), *theorems.checks(case))
+    return Diagnostics(checks, case.plug_in, result.scaling is not None)

@@ -1,0 +1,64 @@
+"""Assumptions A1 to A5. In the statements, L is ``log(p_x p_y v n)``."""
+
+import numpy as np
+
+from tbfl_cvx._diagnostics import eigenvalues
+from tbfl_cvx._diagnostics.case import Case
+from tbfl_cvx._diagnostics.check import Check, claim, rate
+
+
+def deviation(case: Case) -> float:
+    """Return the largest ``|mean of x_j e_h|`` over blocks and free coefficients."""
+    x, noise, mask = case.data.x, case.noise, case.data.mask
+    return max(
+        abs(noise[a:b].T @ x[a:b])[mask].max() / (b - a)
+        for segment in range(len(case.bounds))
+        for a, b in case.windows(segment)
+    )
+
+
+def checks(case: Case) -> list[Check]:
+    """Return A1 to A5."""
+    problem, b, d, log = case.problem, case.b, case.d, case.log
+    size, free = case.data.p_x * case.data.p_y, case.data.mask.sum()
+    dense = "most coefficients are non-zero, so the rates for sparse models say little here."
+    spacing = min(stop - start for start, stop in case.bounds) if len(case.breaks) else np.nan
+    joined = case.clusters.kappa[1] * b
+    short = f"segments are only {spacing / b:.2g} blocks long; try a smaller block."
+    crowded = (
+        f"blocks of {b} rows are short for {d} coefficients, so Step I's own estimates are "
+        "rough; try a larger block."
+    )
+    faint = "the smallest jump is below the error of one block's estimate; try a larger block."
+    lambda_rate = np.sqrt(log * b) / case.data.n
+    return [
+        *eigenvalues.checks(case),
+        rate("A2", "|mean of x e'| <= c sqrt(L / b)", deviation(case), np.sqrt(log / b)),
+        rate(
+            "A3 sparsity",
+            "d / (p_x p_y) -> 0",
+            d,
+            size,
+            advice=dense if free > 1 and 2 * d > free else "",
+        ),
+        rate("A3 size", "max |B| <= M", abs(case.truth).max(), 1.0),
+        claim(
+            "A4 spacing", "segments exceed kappa2 blocks", spacing, joined, spacing > joined, short
+        ),
+        rate("A4 block", "d L / b -> 0", d * log, b, advice=crowded if d * log > b else ""),
+        rate(
+            "A4 jump",
+            "nu >= c sqrt(d L / b)",
+            case.nu,
+            case.rate,
+            advice=faint if case.nu < case.rate * _coefficient_noise(case) else "",
+        ),
+        rate("A5 lambda1", "lambda1 = C1 sqrt(b L) / n", problem.lambda1, lambda_rate),
+        rate("A5 lambda2", "lambda2 = C2 sqrt(b L) / n", problem.lambda2, lambda_rate),
+    ]
+
+
+def _coefficient_noise(case: Case) -> float:
+    """Return the noise in the units of a coefficient, which the paper's rates take to be 1."""
+    predictors = np.mean(case.data.x**2)
+    return float(np.sqrt(np.mean(case.noise**2) / predictors)) if predictors else 0.0

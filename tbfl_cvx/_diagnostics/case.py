@@ -1,0 +1,79 @@
+"""A result and its truth in the paper's terms, in the units of Step I."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from tbfl_cvx import steps
+from tbfl_cvx._data import log_dimension, residuals, segments
+from tbfl_cvx._refined.scaling import standardise
+from tbfl_cvx._refined.segments import Segments
+from tbfl_cvx._result import Result
+from tbfl_cvx._types import Floats, Ints
+
+
+class Case:
+    """The quantities that several checks share."""
+
+    def __init__(self, result: Result, truth: Any) -> None:
+        self.result, self.solution, self.plug_in = result, result.solution, truth is None
+        self.problem = self.solution.problem
+        self.data, self.b = self.problem.data, self.problem.block_size
+        self.breaks, given = _refit(result) if truth is None else _checked(result, truth)
+        self.bounds = list(segments(self.breaks, self.data.n))
+        self.truth = self.in_step_one_units(given)
+        self.noise = residuals(self.data, self.breaks, self.truth)
+
+        # Centring moves intercepts, so sparsity is read in the user's units.
+        self.support = given != 0
+        self.d = max(int(self.support.sum(axis=(1, 2)).max()), 1)
+        jumps = np.linalg.norm(np.diff(self.truth, axis=0), axis=(1, 2))
+        self.nu = float(jumps.min()) if len(jumps) else np.nan
+        self.log = log_dimension(self.data)
+        self.rate = np.sqrt(self.d * self.log / self.b)
+        self.clusters = result.clusters or steps.cluster(steps.hard_threshold(self.solution))
+
+    def in_step_one_units(self, coefficients: Floats) -> Floats:
+        """Convert coefficients from the user's units."""
+        scaling = self.result.scaling
+        return coefficients if scaling is None else scaling.to_standard_units(coefficients)
+
+    def clean_blocks(self, segment: int) -> range:
+        """Return the blocks that lie wholly inside a true segment."""
+        start, stop = self.bounds[segment]
+        edges = self.problem.edges
+        return range(np.searchsorted(edges, start), np.searchsorted(edges, stop, "right") - 1)
+
+    def windows(self, segment: int) -> list[tuple[int, int]]:
+        """Return the rows of those blocks, or of the whole segment if it holds none."""
+        blocks = self.clean_blocks(segment)
+        edges = self.problem.edges[blocks.start : blocks.stop + 1].tolist()
+        return list(pairwise(edges)) if blocks else [self.bounds[segment]]
+
+
+def _refit(result: Result) -> tuple[Ints, Floats]:
+    if result.method == "refined":
+        return result._breaks, result.coefficients
+    standard, scaling = standardise(result.data)
+    return result._breaks, Segments(standard).user_coefficients(result._breaks.tolist(), scaling)
+
+
+def _checked(result: Result, truth: Any) -> tuple[Ints, Floats]:
+    truth, data = getattr(truth, "truth", truth), result.data
+    try:
+        pair = (
+            (truth.change_points, truth.coefficients) if hasattr(truth, "coefficients") else truth
+        )
+        points, coefficients = (np.asarray(part, float) for part in pair)
+    except (TypeError, ValueError) as error:
+        raise ValueError("truth must be a Truth, or (change_points, coefficients).") from error
+    shape = (points.size + 1, data.p_y, data.p_x)
+    if coefficients.size != np.prod(shape) or not np.isfinite(coefficients).all():
+        raise ValueError(
+            f"The true coefficients must be finite and of shape {shape}, not {coefficients.shape}."
+        )
+    breaks = np.searchsorted(data.rows, points.ravel())
+    if (np.diff([0, *breaks, data.n]) <= 0).any():
+        raise ValueError(f"The true change points must increase within the data: {points}.")
+    return breaks, coefficients.reshape(shape)

@@ -1,0 +1,92 @@
+"""Lemmas 1 and 2: Step I's jumps are small far from a break, and large near one."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from tbfl_cvx._diagnostics.assumptions import deviation
+from tbfl_cvx._diagnostics.case import Case
+from tbfl_cvx._diagnostics.check import NO_PASS_MARK, Check, claim, rate
+
+# A certified solution may miss an inequality that follows from optimality by this share of its
+# objective.
+CERTIFIED_GAP = 1e-6
+
+
+def checks(case: Case) -> list[Check]:
+    """Return Lemma 1 with the steps of its proof, and Lemma 2."""
+    problem, norms = case.problem, case.solution.jump_norms
+    edges = problem.edges[:-1]
+    # A break's own edges: the two around it, or the one that it falls on.
+    near = [
+        {np.searchsorted(problem.edges, t, "right") - 1, np.searchsorted(problem.edges, t)}
+        & set(range(len(edges)))
+        for t in case.breaks
+    ]
+    far = np.delete(norms, [block for blocks in near for block in blocks])
+    needed = 4 * problem.lambda1 + 4 * case.b * deviation(case) / case.data.n
+    return [
+        rate("Lemma 1", "far jumps <= c sqrt(d L / b)", far.max(initial=0.0), case.rate),
+        claim(
+            "Lemma 1 lambdas", "lambda2 >= 4 lambda1 + noise term", problem.lambda2, needed,
+            problem.lambda2 >= needed,
+        ),
+        _basic_inequality(case),
+        _cone(case),
+        _large_jumps(case, min((norms[list(blocks)].max() for blocks in near), default=np.nan)),
+    ]  # fmt: skip
+
+
+def _stretches(case: Case) -> Iterator[tuple[int, int, int]]:
+    """Yield each true segment with each run of its blocks over which Step I is constant."""
+    jumps = np.flatnonzero(case.solution.jump_norms)
+    for segment in range(len(case.bounds)):
+        if blocks := case.clean_blocks(segment):
+            inside = jumps[(jumps > blocks.start) & (jumps < blocks.stop)]
+            for first, stop in pairwise([blocks.start, *inside, blocks.stop]):
+                yield segment, first, stop
+
+
+def _basic_inequality(case: Case) -> Check:
+    """Putting the truth in place of Step I's level on one stretch cannot lower the objective."""
+    problem, n, sides = case.problem, case.data.n, []
+    for segment, first, stop in _stretches(case):
+        level, truth = case.solution.levels[first], case.truth[segment]
+        rows = slice(problem.edges[first], problem.edges[stop])
+        misfit = case.data.x[rows] @ (level - truth).T
+        allowed = 2 / n * np.vdot(case.noise[rows], misfit)
+        allowed += 2 * problem.lambda1 * abs(level - truth).sum()
+        allowed += problem.lambda2 * (stop - first) * (abs(truth).sum() - abs(level).sum())
+        sides.append((np.vdot(misfit, misfit) / n, allowed))
+    error, allowed = max(sides, key=lambda pair: pair[0] - pair[1], default=(np.nan, np.nan))
+    return claim(
+        "Lemma 1 basic", "fit error <= noise + penalty terms", error, allowed,
+        error <= allowed + CERTIFIED_GAP * case.solution.objective,
+        "the solution does not minimise (3.3); check its gap.",
+    )  # fmt: skip
+
+
+def _cone(case: Case) -> Check:
+    sides = []
+    for segment, first, _ in _stretches(case):
+        error, support = (
+            abs(case.solution.levels[first] - case.truth[segment]),
+            case.support[segment],
+        )
+        sides.append((error[~support].sum(), 3 * error[support].sum()))
+    outside, allowed = max(sides, key=lambda pair: pair[0] - pair[1], default=(np.nan, np.nan))
+    statement = "l1 error off the support <= 3 x on it"
+    return claim("Lemma 1 cone", statement, outside, allowed, outside <= allowed)
+
+
+def _large_jumps(case: Case, smallest: float) -> Check:
+    check = claim(
+        "Lemma 2", "near jumps >= nu / 2 - c sqrt(d L / b)", smallest, case.nu / 2, smallest > 0,
+        "Step I has no jump beside some change point; try a smaller lambda1.",
+    )  # fmt: skip
+    if 0 < smallest < case.nu / 2:
+        implied = (case.nu / 2 - smallest) / case.rate
+        return replace(check, verdict=NO_PASS_MARK, note=f"it holds with c = {implied:.3g}.")
+    return check

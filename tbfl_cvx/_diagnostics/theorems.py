@@ -1,0 +1,108 @@
+"""Theorems 1 to 3, and their forms for the mean, regression and graphical models."""
+
+import numpy as np
+
+from tbfl_cvx._diagnostics.case import Case
+from tbfl_cvx._diagnostics.check import Check, claim, rate
+from tbfl_cvx._diagnostics.eigenvalues import SINGULAR, extreme_eigenvalues
+from tbfl_cvx.metrics import hausdorff
+
+
+def checks(case: Case) -> list[Check]:
+    """Return the theorems. Theorem 1 concerns the paper's Steps II and III, for either method."""
+    result, m0, b = case.result, len(case.breaks), case.b
+    candidates, groups = case.clusters.candidates.rows, len(case.clusters.blocks)
+    distance, count = hausdorff(candidates, case.breaks), len(candidates)
+    circular = case.plug_in and result.method == "paper"  # The clusters would judge themselves.
+
+    middles = [(start + stop) // 2 for start, stop in case.bounds]
+    levels = case.solution.levels[np.searchsorted(case.problem.edges, middles, "right") - 1]
+    error = np.linalg.norm(levels - case.truth, axis=(1, 2)).max()
+    reported = result.coefficients[np.searchsorted(result._breaks, middles, "right")]
+    false = ((reported != 0) & ~case.support).sum(axis=(1, 2)).max()
+    location, note = _location_error(case)
+    return [
+        claim("Theorem 1 distance", "Hausdorff(candidates, truth) < b", distance, b, distance < b),
+        claim(
+            "Theorem 1 candidates", "m0 <= candidates <= 2 m0", count, 2 * m0, m0 <= count <= 2 * m0
+        ),
+        claim(
+            "Theorem 1 clusters", "clusters = m0", np.nan if circular else groups, m0, groups == m0
+        ),
+        rate(
+            "Theorem 2",
+            "location error <= K d L / nu^2",
+            location,
+            _location_rate(case, case.log),
+            note=note,
+        ),
+        rate("Theorem 3 error", "error of (3.4) <= c sqrt(d L / b)", error, case.rate),
+        rate(
+            "Theorem 3 support",
+            "false non-zeros <= c d",
+            np.nan if case.plug_in and not circular else false,
+            case.d,
+        ),
+        *_model_forms(case, location, error),
+    ]
+
+
+def _location_error(case: Case) -> tuple[float, str]:
+    result = case.result
+    if not len(case.breaks):
+        return np.nan, ""
+    if not case.plug_in:
+        return hausdorff(result._breaks, case.breaks), ""
+    reach = abs(result.confidence_intervals() - result.change_points[:, None]).max()
+    return reach, "the furthest reach of a 95% interval stands in for the error."
+
+
+def _location_rate(case: Case, log: float) -> float:
+    return case.d * log / case.nu**2 if case.nu > 0 else np.nan
+
+
+def _model_forms(case: Case, location: float, error: float) -> list[Check]:
+    """The paper restates its results for three models, with ``log(p v n)`` in place of L."""
+    data = case.data
+    if data.p_x == 1 and data._intercept is not None:
+        theorem, assumption, subject, columns = "Theorem 4", "B1", "noise", case.noise
+    elif data._mirrored:
+        theorem, assumption, subject, columns = "Theorem 5", "D1", "data", data.x
+    elif data.p_y == 1:
+        theorem, assumption, subject, columns = "Proposition 1", "E1", "predictor", data.x
+    else:
+        return []
+    log = np.log(max(columns.shape[1], data.n))
+    long_enough = [columns[a:b] for a, b in case.bounds if b - a > columns.shape[1]]
+    extremes = np.array([extreme_eigenvalues(rows) for rows in long_enough] or [(np.nan, np.nan)])
+    least, largest = extremes[:, 0].min(), extremes[:, 1].max()
+    found, m0 = len(case.result.change_points), len(case.breaks)
+    return [
+        claim(
+            assumption,
+            f"{subject} covariance: least eigenvalue > 0, beside the largest",
+            least,
+            largest,
+            least > SINGULAR * largest,
+            "some columns are constant or collinear within a segment, or on far different scales.",
+        ),
+        claim(
+            f"{theorem} count",
+            "change points = m0",
+            np.nan if case.plug_in else found,
+            m0,
+            found == m0,
+        ),
+        rate(
+            f"{theorem} location",
+            "error <= K d log(p v n) / nu^2",
+            location,
+            _location_rate(case, log),
+        ),
+        rate(
+            f"{theorem} error",
+            "error <= c sqrt(d log(p v n) / b)",
+            error,
+            np.sqrt(case.d * log / case.b),
+        ),
+    ]

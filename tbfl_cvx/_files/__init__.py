@@ -1,0 +1,1 @@
+"""Files in and out: users' tables, saved results, exported problems and HTML reports."""

@@ -1,0 +1,101 @@
+"""What a cell of text is: missing, a number in some spelling, a time, or a word."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+MISSING = frozenset(
+    {"", "na", "n/a", "nan", "-nan", "null", "none", "nat", "<na>", ".", "..", "-", "--", "?",
+     "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "inf", "-inf", "+inf", "infinity", "-infinity"}
+)  # fmt: skip
+TRUTH_VALUES = {"true": "1", "false": "0"}
+
+# Spaces and apostrophes group thousands in any convention. The comma and the point trade roles.
+_GROUP = "[ '\u2019\u00a0\u202f\u2009]"
+_UNITS = "[$\u20ac\u00a3\u00a5%]"
+
+
+def _number_pattern(decimal: str) -> str:
+    point, group = (r"\.", ",") if decimal == "." else (",", r"\.")
+    western = rf"[1-9]\d{{0,2}}(?:(?:{group}|{_GROUP})\d{{3}})+"
+    indian = rf"[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    whole = rf"\d+|{western}|{indian}"
+    return rf"[+-]?(?:(?:{whole})(?:{point}\d*)?|{point}\d+)(?:[eEdD][+-]?\d+)?"
+
+
+NUMBER = {decimal: re.compile(_number_pattern(decimal), re.ASCII) for decimal in ".,"}
+# Digits joined the way dates, quarters and clock times are, or a month's name with digits.
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+TIME = re.compile(
+    rf"\d{{1,4}}[-/.:]\d{{1,2}}\b.*|\d{{4}}-\d\d-\d\dT.*|\d\d?[-/]\d{{4}}|\d{{4}}[-: ]?[qmw]\d\d?"
+    rf"|q\d[-/ ]?\d{{4}}|(?:\d+[-. ]*)?{_MONTH}[-., ]+\d.*|\d{{4}}[- ]{_MONTH}.*|\d\d?{_MONTH}\d+",
+    re.IGNORECASE,
+)
+
+
+def bare(text: str) -> str:
+    """Strip spaces and a currency or per cent sign, and spell the minus as a hyphen."""
+    text = text.strip().replace("\u2212", "-")
+    return re.sub(rf"^([+-]?){_UNITS}\s*|\s*{_UNITS}$", r"\1", text) or text
+
+
+def is_missing(text: str) -> bool:
+    """Return whether a cell is one of the usual spellings of no value."""
+    return text.strip().lower() in MISSING
+
+
+def is_number(text: str) -> bool:
+    """Return whether a cell is a number under either decimal mark, or a truth value."""
+    text = bare(text)
+    return any(p.fullmatch(text) for p in NUMBER.values()) or text.lower() in TRUTH_VALUES
+
+
+def is_value(text: str) -> bool:
+    """Return whether a cell is a number or a time, and so unlikely to be a column's name."""
+    return is_number(text) or bool(TIME.fullmatch(text.strip()))
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
+    """Work out a file's decimal mark from its cells, or raise if 1,234 could be either number."""
+    texts = {bare(text) for text in cells}
+    point, comma = ({text for text in texts if NUMBER[mark].fullmatch(text)} for mark in ".,")
+    if point != comma:
+        return "." if len(point) >= len(comma) else ","
+    marked = sorted(text for text in point if re.search("[.,]", text))
+    if not marked:
+        return "."
+    mark = "." if "." in marked[0] else ","
+    if delimiter == ",":  # Such a file quotes "1,234" for thousands, and means 1.234 as it stands.
+        return "."
+    # Three fixed decimals never give a bare 963, and the shortest spelling never gives 1.120.
+    unmarked = [text for text in point if re.fullmatch(r"[+-]?\d{1,3}", text)]
+    if mark == "," and unmarked and any(text.endswith("0") for text in marked):
+        return "."
+    if mark == "." and delimiter != ";" and not unmarked:
+        return "."
+    raise ValueError(
+        f"{marked[0]!r} could have decimals or a thousands separator, and nothing in the file "
+        'says which. Give the decimal mark: decimal="." or decimal=",".'
+    )
+
+
+def to_numbers(column: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return a column's numbers, with NaN elsewhere, and which cells hold other text."""
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), bool)
+    codes, distinct = pd.factorize(column.astype(object).where(column.notna(), ""))
+    values, wordy = np.full(len(distinct), np.nan), np.zeros(len(distinct), bool)
+    for i, cell in enumerate(distinct):
+        if isinstance(cell, int | float):  # A workbook's own number has no spelling.
+            values[i] = cell
+            continue
+        text = bare(str(cell))
+        text = TRUTH_VALUES.get(text.lower(), text)
+        if NUMBER[decimal].fullmatch(text):
+            digits = re.sub(rf"[^-+\deE{decimal}]", "", re.sub("[dD]", "e", text))
+            values[i] = float(digits.replace(",", "."))
+        else:
+            wordy[i] = not is_missing(text)
+    return values[codes], wordy[codes]

@@ -1,0 +1,72 @@
+"""What the plots share: axes, colours, and users' labels as plain text."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from tbfl_cvx._data import Data
+from tbfl_cvx._display import cell
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#8A8A8A"
+DIVERGING = "RdBu_r"
+WIDE = (9.0, 4.0)
+MOST_TICKS, LONGEST_LABEL = 25, 24
+
+
+def new_axes(rows: int, columns: int, size: tuple[float, float], **options: Any) -> list[Axes]:
+    """Return the axes of a new pyplot figure."""
+    from matplotlib import pyplot
+
+    figure = pyplot.figure(figsize=size, layout="constrained")
+    return list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def one_axes(ax: Axes | None, size: tuple[float, float] = WIDE) -> Axes:
+    """Return `ax`, or new axes."""
+    return new_axes(1, 1, size)[0] if ax is None else ax
+
+
+def given_axes(axes: Any, count: int) -> list[Axes]:
+    """Return the caller's axes as a list, if there are `count` of them."""
+    flat = list(np.ravel(axes))
+    if len(flat) != count:
+        raise ValueError(f"This plot needs {count} axes, but {len(flat)} were given.")
+    return flat
+
+
+def plain(value: Any) -> str:
+    """Return a short label that Matplotlib will not read as mathematics."""
+    text = cell(value) if not isinstance(value, float) else f"{value:.10g}"
+    text = text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
+    return text.replace("$", r"\$")
+
+
+def name_rows(ax: Axes, names: Sequence[str]) -> None:
+    """Label the y axis with names at 0, 1, ..., skipping some if there are many."""
+    places = range(0, len(names), -(-len(names) // MOST_TICKS))
+    ax.set_yticks(places, [plain(names[i]) for i in places], fontsize="small")
+
+
+def time_axis(ax: Axes, data: Data) -> None:
+    """Make the x axis count input rows, and show the user's labels for them."""
+    ax.set_xlim(data.rows[0] - 0.5, data.rows[-1] + 0.5)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    index = data.index
+
+    def label(row: float, _: object) -> str:
+        if index is None:
+            return f"{row:,.0f}"
+        return plain(index[round(row)]) if 0 <= round(row) < len(index) else ""
+
+    ax.xaxis.set_major_formatter(FuncFormatter(label))
+    ax.tick_params(axis="x", labelsize="small")
+    ax.set_xlabel("row" if index is None else plain(index.name or ""))
+
+
+def colour_bar(ax: Axes, image: Any, label: str) -> None:
+    """Put a colour bar just right of the axes, without moving them against their neighbours."""
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.01, 0, 0.02, 1)), label=label)

@@ -1,0 +1,90 @@
+"""Pictures of Step I and its tuning."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from tbfl_cvx._problem import Problem
+from tbfl_cvx._result import Result
+from tbfl_cvx.plots import _axes as draw
+from tbfl_cvx.steps import CrossValidation
+from tbfl_cvx.steps._tuning import TUNING_GAP
+
+PATH_POINTS, PATH_DEPTH, NAMED_JUMPS = 25, 100.0, 5
+MOST_PIXELS = 600
+# Errors more than this share above the best all take the last colour.
+ERROR_RANGE = 0.25
+
+
+def cross_validation(source: Result | CrossValidation, ax: Axes | None = None) -> Axes:
+    """Draw the held-out error over the lambdas that were tried, and ring the best pair."""
+    trials = source.cross_validation if isinstance(source, Result) else source
+    if trials is None:
+        raise ValueError('No lambda was cross-validated. Fit with method="paper" and no lambdas.')
+    ax, best = draw.one_axes(ax, (6.5, 4.5)), trials.errors.min()
+    top = min(trials.errors.max(), best * (1 + ERROR_RANGE))
+    first, second = trials.lambdas.T
+    points = ax.scatter(first, second, c=trials.errors, s=110, vmax=top, cmap="viridis_r")
+    ax.plot(trials.lambda1, trials.lambda2, "o", color=draw.RED, fillstyle="none", ms=17, mew=2)
+    scales = ["log" if (values > 0).all() else "linear" for values in trials.lambdas.T]
+    ax.set(xscale=scales[0], yscale=scales[1], xlabel=r"$\lambda_1$", ylabel=r"$\lambda_2$")
+    draw.colour_bar(ax, points, "held-out error (capped)")
+    ax.set_title("Cross-validation", loc="left")
+    return ax
+
+
+def hbic(result: Result, ax: Axes | None = None) -> Axes:
+    """Draw HBIC against the block sizes that were tried, and ring the best."""
+    if result.hbic is None:
+        raise ValueError('Only method="paper" chooses its block size by HBIC.')
+    ax, (sizes, scores) = draw.one_axes(ax, (6.5, 4)), result.hbic[result.hbic[:, 0].argsort()].T
+    ax.plot(sizes, scores - scores.min(), "o-", color=draw.BLUE)
+    ax.plot(sizes[scores.argmin()], 0, "o", color=draw.RED, fillstyle="none", ms=14, mew=2)
+    ax.set(xlabel="block size", ylabel="HBIC above its minimum", xticks=sizes)
+    ax.set_title("Choice of block size", loc="left")
+    return ax
+
+
+def lambda_path(problem: Problem, ax: Axes | None = None) -> Axes:
+    """Draw each block's jump as both lambdas fall together from their largest useful values."""
+    ratio = problem.lambda2 / problem.lambda1 if problem.lambda1 else 0.0
+    top = problem.largest_lambda1(ratio)
+    if not top:
+        raise ValueError("The solution is zero at every lambda, so there is no path to draw.")
+    bottom = min(top / PATH_DEPTH, problem.lambda1 / 2 or np.inf)
+    grid, norms, solution = np.geomspace(top, bottom, PATH_POINTS), [], None
+    for value in grid:
+        posed = problem.with_lambdas(value, ratio * value)
+        solution = posed.solve("native", tol=TUNING_GAP, warm_start=solution)
+        norms.append(solution.jump_norms)
+    ax, paths, data = draw.one_axes(ax), np.array(norms).T, problem.data
+    lines = [np.column_stack([grid, path]) for path in paths if path.any()]
+    ax.add_collection(LineCollection(lines, color="lightgrey", linewidth=0.7))
+    named = [block for block in np.argsort(-paths.sum(axis=1))[:NAMED_JUMPS] if paths[block].any()]
+    for block, label in zip(named, data._labels(data.rows[problem.edges[named]]), strict=True):
+        ax.plot(grid, paths[block], label=f"jump at {draw.plain(label)}")
+    if problem.lambda1:
+        ax.axvline(problem.lambda1, color="black", linestyle="--", lw=0.8, label="this problem")
+    ax.set(xscale="log", xlim=(top, bottom), xlabel=r"$\lambda_1$", ylabel="size of jump")
+    if named or problem.lambda1:
+        ax.legend(frameon=False, fontsize="small")
+    ax.set_title("The lambda path", loc="left")
+    return ax
+
+
+def design_matrix(problem: Problem, ax: Axes | None = None) -> Axes:
+    """Draw where Z is non-zero. A large Z is sampled on a grid, and never built."""
+    ax, data, (blocks, p_y, p_x) = draw.one_axes(ax, (6, 6)), problem.data, problem.shape
+    height, width = data.n * p_y, blocks * p_x * p_y
+    rows, columns = (np.linspace(0, size - 1, min(size, MOST_PIXELS)).round().astype(int)
+                     for size in (height, width))  # fmt: skip
+    response, t = np.divmod(rows[:, None], data.n)
+    owner, block, j = np.unravel_index(columns, (p_y, blocks, p_x))
+    filled = (response == owner) & (t >= problem.edges[block]) & (data.x[t, j] != 0)
+    ax.imshow(
+        filled, cmap="Blues", vmin=0, vmax=1.3, aspect="auto", interpolation="nearest",
+        extent=(0, width, height, 0),
+    )  # fmt: skip
+    ax.set(xlabel="column: response, block, predictor", ylabel="row: response, time")
+    ax.set_title(f"Z, {height:,} by {width:,}", loc="left")
+    return ax

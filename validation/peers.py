@@ -1,0 +1,42 @@
+"""Other packages' detectors of mean shifts. Install them with the extra `peers`.
+
+Both are given columns in units of noise, estimated from differences, and their own advised or
+standard penalty. Neither has a cost for sparse regression or graphs that ends in useful time.
+"""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+
+import numpy as np
+from scipy.stats import median_abs_deviation
+
+Detector = Callable[[np.ndarray], list[int]]
+
+
+def _in_noise_units(y: np.ndarray) -> np.ndarray:
+    noise = median_abs_deviation(np.diff(y, axis=0), scale="normal") / np.sqrt(2)
+    return y / np.where(noise > 0, noise, y.std(axis=0))
+
+
+def kernel_cpd(y: np.ndarray) -> list[int]:
+    """Exact least squares segmentation, with the BIC penalty (p + 1) log n."""
+    import ruptures
+
+    n, p = y.shape
+    search = ruptures.KernelCPD("linear", min_size=5).fit(_in_noise_units(y))
+    return [int(row) for row in search.predict(pen=(p + 1) * np.log(n))[:-1]]
+
+
+def esac(y: np.ndarray) -> list[int]:
+    """Seeded binary segmentation with the ESAC score, which carries its own penalties."""
+    from skchange.detectors import SeededBinarySegmentation
+    from skchange.interval_scorers import ESACScore
+
+    scaled = _in_noise_units(y)
+    return [int(row) for row in SeededBinarySegmentation(ESACScore()).fit(scaled).predict(scaled)]
+
+
+def available() -> dict[str, Detector]:
+    """Return the detectors whose packages are installed."""
+    known = {"ruptures": ("KernelCPD", kernel_cpd), "skchange": ("ESAC", esac)}
+    return {f"{name} {known[name][0]}": known[name][1] for name in known if find_spec(name)}
