@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tbfl_cvx._blocks import Reduced, by_predictor
-from tbfl_cvx._types import Bools, Floats
+from tbfl_cvx._blocks import by_predictor
+from tbfl_cvx._types import Floats
 
 if TYPE_CHECKING:
     from tbfl_cvx._problem import Problem
@@ -38,10 +38,10 @@ class Certificate:
         return self.relative(self.excess)
 
 
-def certify(problem: Problem, levels: Floats, sharpen_above: float = np.inf) -> Certificate:
+def certify(problem: Problem, levels: Floats, sharpen_above: float | None = None) -> Certificate:
     """Bound the optimum from below with the candidate's scaled residual as the dual point.
 
-    Where that leaves a relative gap above `sharpen_above`, try a better dual point too.
+    Where that leaves a relative gap above `sharpen_above`, try two other dual points too.
     """
     from tbfl_cvx._kernels import dual
 
@@ -50,10 +50,11 @@ def certify(problem: Problem, levels: Floats, sharpen_above: float = np.inf) -> 
         blocks.x, blocks.z, blocks.rest, blocks.starts, mask, paths, *problem._weights
     )
     if not any(problem._weights):
-        gaps = _unpenalised_gaps(blocks, mask, paths)
-    elif gaps.sum() > sharpen_above * values.sum():
+        gaps = np.array([_least_squares_gap(problem, h, path) for h, path in enumerate(paths)])
+    elif sharpen_above is not None and gaps.sum() > sharpen_above * values.sum():
         for h in np.flatnonzero(gaps > sharpen_above * values).tolist():
-            gaps[h] = np.fmin(gaps[h], _sharper_gap(problem, h, paths[h]))
+            for other_gap in (_newton_gap, _least_squares_gap):
+                gaps[h] = np.fmin(gaps[h], other_gap(problem, h, paths[h]))
     n = problem.data.n
     mean_square = (np.square(blocks.z).sum() + blocks.rest.sum()) / n
     return Certificate(
@@ -61,7 +62,7 @@ def certify(problem: Problem, levels: Floats, sharpen_above: float = np.inf) -> 
     )
 
 
-def _sharper_gap(problem: Problem, h: int, beta: Floats) -> float:
+def _newton_gap(problem: Problem, h: int, beta: Floats) -> float:
     """Use the residual after Newton steps on the candidate's pattern as the dual point.
 
     On badly scaled data the steps are too small to add to `beta` in floating point, yet they
@@ -81,20 +82,24 @@ def _sharper_gap(problem: Problem, h: int, beta: Floats) -> float:
     return dual.duality_gap(residual, point, v, 0.0, beta, *weights)
 
 
-def _unpenalised_gaps(blocks: Reduced, mask: Bools, paths: Floats) -> Floats:
-    """With both lambdas zero the gap is known: the part of the residual that x can still fit."""
-    gaps = np.zeros(len(paths))
-    for h, i, x, z in block_regressions(blocks, mask):
-        residual = z - x @ paths[h, mask[h], i]
-        gaps[h] += np.square(x @ least_squares(x, residual)).sum() / 2
-    return gaps
+def _least_squares_gap(problem: Problem, h: int, beta: Floats) -> float:
+    """Use each block's least squares residual, which is dual feasible at any lambdas.
+
+    This is exact if both are zero, and good if the penalty is negligible beside the loss.
+    """
+    from tbfl_cvx._kernels import dual
+
+    gap, free = dual.penalty(beta, *problem._weights), problem.data.mask[h]
+    for i, (x, z) in enumerate(block_regressions(problem, h)):
+        gap += np.square(x @ least_squares(x, z - x @ beta[free, i])).sum() / 2
+    return gap
 
 
-def block_regressions(blocks: Reduced, mask: Bools) -> Iterator[tuple[int, int, Floats, Floats]]:
-    """Yield the response, the block, its free predictors and its response values."""
-    for h, free in enumerate(mask):
-        for i, (start, stop) in enumerate(pairwise(blocks.starts)):
-            yield h, i, blocks.x[free, start:stop].T, blocks.z[h, start:stop]
+def block_regressions(problem: Problem, h: int) -> Iterator[tuple[Floats, Floats]]:
+    """Yield each block's free predictors and values, for one response."""
+    blocks, free = problem._reduced, problem.data.mask[h]
+    for start, stop in pairwise(blocks.starts):
+        yield blocks.x[free, start:stop].T, blocks.z[h, start:stop]
 
 
 def least_squares(x: Floats, y: Floats) -> Floats:

@@ -68,7 +68,11 @@ class Data:
     @cached_property
     def _mirrored(self) -> bool:
         """Whether the responses are regressed on each other, so each link is seen twice."""
-        return self.p_y > 1 and np.array_equal(self.x[:, : self.p_y], self.y)
+        if self.p_x < self.p_y or self.p_y < 2 or self.mask.diagonal().any():
+            return False
+        x, y = self.x[:, : self.p_y], self.y  # The two may be in different units.
+        xy, xx, yy = (np.sqrt(abs(np.einsum("tj,tj->j", *two))) for two in ((x, y), (x, x), (y, y)))
+        return bool(np.allclose(xy**2, xx * yy, rtol=1e-9, atol=0))
 
     def _labels(self, input_rows: Ints) -> list:
         return (input_rows if self.index is None else self.index[input_rows]).tolist()

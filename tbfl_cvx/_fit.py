@@ -117,7 +117,7 @@ def _paper(
         search=trial.search,
         cross_validation=validation,
         hbic=np.column_stack([sizes, scores or [trial.hbic]]),
-        **describe(criterion_for(standard, data._mirrored, breaks, fits), breaks),
+        **describe(criterion_for(standard, breaks, fits), breaks),
     )
 
 

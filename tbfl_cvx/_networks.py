@@ -85,7 +85,7 @@ class Network(Tabular):
 
 def networks(data: Data, breaks: Ints, coefficients: Floats) -> tuple[Network, ...]:
     """Return each segment's network."""
-    if not data._mirrored:
+    if not data._mirrored or not np.array_equal(data.x[:, : data.p_y], data.y):
         raise ValueError("Networks belong to a graphical model: fit GaussianGraphical.")
     e = residuals(data, breaks, coefficients)
     # A constant or duplicated column has no residual; its precision is then huge but finite.

@@ -212,6 +212,7 @@ class Solution(Tabular):
     gap : float
         The optimum is proven to be at least ``objective * (1 - gap)``.
     solver : str
+        Who solved it. "clarabel and native", say, if the native solver had to finish the work.
     """
 
     problem: Problem

@@ -249,7 +249,7 @@ def _read(
             return pd.read_csv(
                 io.BytesIO("\n".join(body).encode()), header=None, names=range(width),
                 dtype=None if plain else object, keep_default_na=False, na_values=["", "NA"],
-                skipinitialspace=True, skip_blank_lines=False, float_precision="round_trip",
+                skipinitialspace=True, skip_blank_lines=False,
                 **options,
             )  # fmt: skip
     except pd.errors.ParserError as error:

@@ -104,7 +104,9 @@ def read_table(
         raise ValueError(f"The file has no column of numbers to analyse. It has {reasons}.")
     for column in kept:
         _check(column, index, missing)
-    frame = pd.DataFrame(np.column_stack([column.numbers for column in kept]), index, copy=False)
+    values = np.column_stack([column.numbers for column in kept])
+    values[np.isinf(values)] = np.nan
+    frame = pd.DataFrame(values, index, copy=False)
     frame.columns = [column.name for column in kept]
     set_aside = {name: role for name, role in roles.items() if role != "variable"}
     frame.attrs = {"set_aside": set_aside, "notes": notes}
@@ -265,4 +267,3 @@ def _check(column: Column, index: pd.Index | None, missing: str) -> None:
             f"A value is missing or infinite at {place}; {absent.sum()} in that column. Fill them "
             'in, or pass missing="drop" to leave those rows out.'
         )
-    column.numbers[absent] = np.nan

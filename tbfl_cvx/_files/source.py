@@ -125,14 +125,18 @@ def _sheet(stream: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
     with pd.ExcelFile(stream, engine="openpyxl") as book:
         names = book.sheet_names
         if dialect.sheet is None:
-            chosen = [name for name in names if not book.parse(name, header=None, nrows=200).empty]
+            chosen = [
+                name
+                for name in names
+                if not pd.read_excel(book, name, header=None, nrows=200).empty
+            ]
         else:
             chosen = [name for name in names if name.casefold() == dialect.sheet.casefold()]
         if len(chosen) > 1 or (dialect.sheet is not None and not chosen):
             raise _RefusedError(
                 f'The workbook has the sheets {names}. Choose one, as in sheet="{names[0]}".'
             )
-        return book.parse((chosen or names)[0], header=None, dtype=object, na_filter=False)
+        return pd.read_excel(book, (chosen or names)[0], header=None, dtype=object, na_filter=False)
 
 
 def _parquet(stream: io.BytesIO, _: Dialect) -> RawTable:

@@ -18,7 +18,7 @@ LEAST_NEWCOMERS = 50
 LEAST_SWEEPS, PREDICTORS_PER_SWEEP = 4, 16
 # One Newton step a round is fastest on easy problems. A problem gets one more, each on a smaller
 # pattern, for every so many rounds that it has lasted.
-ROUNDS_PER_STEP, MOST_STEPS = 4, 8
+ROUNDS_PER_STEP, MOST_STEPS = 4, 4
 # Rounds that lower neither objective nor gap before the solver concludes that rounding rules.
 PATIENCE = 8
 

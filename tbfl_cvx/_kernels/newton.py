@@ -14,8 +14,8 @@ from tbfl_cvx._types import Floats, Ints
 
 # Added to each pivot, relative to its column's norm, so that collinear runs get a finite step.
 RIDGE = 1e-13
-# A step that is still no descent after this many quarterings is abandoned.
-BACKTRACKS = 20
+# A step that is still no descent after this many quarterings stops at the first kink.
+BACKTRACKS = 12
 
 
 @kernel
@@ -139,13 +139,30 @@ def _move(beta: Floats, step: Floats, length: float, fuse: float, shrink: float)
 
 
 @kernel
+def _first_kink(beta: Floats, step: Floats) -> float:
+    """Return the length of step at which a run first meets its neighbour or zero, at most 1."""
+    length = 1.0
+    for j in range(len(beta)):
+        for i in range(beta.shape[1]):
+            if beta[j, i] * step[j, i] < 0.0:
+                length = min(length, -beta[j, i] / step[j, i])
+            if i > 0:
+                jump, change = beta[j, i] - beta[j, i - 1], step[j, i] - step[j, i - 1]
+                if jump * change < 0.0:
+                    length = min(length, -jump / change)
+    return length
+
+
+@kernel
 def newton(x: Floats, z: Floats, starts: Ints, beta: Floats, fuse: float, shrink: float) -> bool:
     """Improve `beta` in place by one projected step. Return whether its pattern shrank."""
     residual = residual_of(x, z, starts, beta)
     step = newton_step(x, residual, starts, beta, fuse, shrink)
     runs, length = count_runs(beta)[0], 1.0
     before = dot(residual, residual, 0, len(z)) / 2 + penalty(beta, fuse, shrink)
-    for _ in range(BACKTRACKS):
+    # Up to the first kink the objective can only fall. Passing it by a hair makes the tie exact.
+    safe = _first_kink(beta, step) * (1 + 1e-12)
+    for attempt in range(BACKTRACKS + 1):
         moved = _move(beta, step, length, fuse, shrink)
         residual = residual_of(x, z, starts, moved)
         after = dot(residual, residual, 0, len(z)) / 2 + penalty(moved, fuse, shrink)
@@ -154,5 +171,7 @@ def newton(x: Floats, z: Floats, starts: Ints, beta: Floats, fuse: float, shrink
                 for i in range(beta.shape[1]):
                     beta[j, i] = moved[j, i]
             return count_runs(beta)[0] < runs
-        length /= 4
+        if length <= safe:
+            break
+        length = max(length / 4, safe) if attempt < BACKTRACKS - 1 else safe
     return False

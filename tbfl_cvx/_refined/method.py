@@ -81,7 +81,7 @@ def min_length(n: int, settings: Settings) -> int:
 
 
 def find_breaks(
-    standard: Data, mirrored: bool, candidates: list[int], settings: Settings
+    standard: Data, candidates: list[int], settings: Settings
 ) -> tuple[list[int], Criterion]:
     """Return the changes among and around the candidates, and the criterion that they meet.
 
@@ -96,7 +96,7 @@ def find_breaks(
         seen.append(breaks := search.breaks)
         fits = search.criterion.segments.coefficients(breaks)
         del search  # It holds a copy of the responses.
-        search = Search(criterion_for(standard, mirrored, breaks, fits, length), breaks, length)
+        search = Search(criterion_for(standard, breaks, fits, length), breaks, length)
         # Noise measured on these breaks says little of far fewer: at most halve, then remeasure.
         search.settle(threshold, keep=len(breaks) // 2)
     if settings.n_change_points is not None:
@@ -117,13 +117,13 @@ def _first_search(standard: Data, candidates: list[int], length: int, threshold:
 
 
 def criterion_for(
-    standard: Data, mirrored: bool, breaks: list[int], fits: Floats, length: int = MIN_LENGTH
+    standard: Data, breaks: list[int], fits: Floats, length: int = MIN_LENGTH
 ) -> Criterion:
     """Return the criterion for the noise that a fit leaves, with its outliers pulled in."""
     e = residuals(standard, breaks, fits)
     rows, columns, pull = found = outliers(e, min(length, MIN_LENGTH) - 1)
     e[rows, columns] += pull
-    noise = measure_noise(standard, e, breaks, fits, mirrored)
+    noise = measure_noise(standard, e, breaks, fits)
     return Criterion(_tamed(standard, e, found), noise)
 
 

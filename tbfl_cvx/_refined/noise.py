@@ -70,7 +70,7 @@ def outliers(e: Floats, burst: int) -> tuple[Ints, Ints, Floats]:
     return rows, columns, np.clip(offset, -reach, reach) - offset
 
 
-def measure_noise(data: Data, e: Floats, breaks: list[int], fits: Floats, mirrored: bool) -> Noise:
+def measure_noise(data: Data, e: Floats, breaks: list[int], fits: Floats) -> Noise:
     """Estimate the corrections from the residuals of `fits`, which are standardised in place."""
     mask, floor, squares = usable(data), rss_floor(data.y), []
     for start, stop in segments(breaks, data.n):
@@ -82,7 +82,7 @@ def measure_noise(data: Data, e: Floats, breaks: list[int], fits: Floats, mirror
     return Noise(
         inflation,
         by_response,
-        measure_correlation(e, max(int(mask.sum()), 1), mirrored),
+        measure_correlation(e, max(int(mask.sum()), 1), data._mirrored),
         *_variance_prior(np.array(squares), spare),
     )
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from tbfl_cvx._certificate import Certificate, certify
+from tbfl_cvx._certificate import OBJECTIVE_FLOOR, Certificate, certify
 from tbfl_cvx._checks import positive, whole_number, worker_count
 from tbfl_cvx._errors import ConvergenceWarning, SolverError
 from tbfl_cvx._memory import require_memory
@@ -26,7 +26,7 @@ Solver: TypeAlias = Callable[["Problem"], Any]
 
 # The relative gaps promised: by Clarabel and the native solver, and by any other.
 TIGHT_GAP, LOOSE_GAP = 1e-8, 1e-6
-# The clean-up recovers exact zeros, and must not do a solver's work for it. It is kept only if
+# The clean-up recovers exact zeros, and must not do a solver's work unannounced. It is slight if
 # it lowers the objective by less than this share, or by less than a solver that works to
 # RESOLUTION times the response's mean square can see.
 CLEANUP_GAIN, RESOLUTION = 1e-4, 1e-9
@@ -77,20 +77,25 @@ def run(
             theta = as_theta(problem, getattr(answer, "theta", answer))
         except ValueError as error:
             raise SolverError(f"Solver {name} gave no usable theta. {error}") from error
-        levels = _clean(problem, theta.cumsum(axis=0), tol)
+        given = theta.cumsum(axis=0)
+        levels, slight = _clean(problem, given, tol)
+        levels = levels if slight else round_to_pattern(problem, given, RESOLUTION)
     elif name == "native":
         levels = _native.solve(problem, tol, max_iter, start, n_jobs)
     else:
         from tbfl_cvx.solvers import _cvxpy
 
-        levels, stopped = _cvxpy.solve(problem, name, max_iter, n_jobs, options or {})
-        limited = stopped and (max_iter is not None or bool(options))
-        levels = round_to_pattern(problem, levels, tol) if limited else _clean(problem, levels, tol)
+        given, stopped = _cvxpy.solve(problem, name, max_iter, n_jobs, options or {})
+        levels, slight = _clean(problem, given, tol)
+        if (max_iter is not None or options) and (stopped or not slight):
+            levels = round_to_pattern(problem, given, RESOLUTION)  # The caller's limits stand.
+        elif not slight:  # Badly scaled data can be beyond a general solver's accuracy.
+            levels, name = _native.solve(problem, tol, start=levels), f"{name} and native"
 
     proof = certify(problem, levels, sharpen_above=tol)
     if not proof.gap <= tol:
         cause = "hit its iteration limit" if stopped else "stopped"
-        other = "clarabel" if name == "native" else "native"
+        other = "clarabel" if "native" in name else "native"
         warnings.warn(
             f"Solver {name} {cause} at a relative duality gap of {proof.gap:.1e}, short of "
             f"{tol:.0e}, so its answer is not certified. Allow more iterations (max_iter), "
@@ -101,11 +106,12 @@ def run(
     return levels, proof, name
 
 
-def _clean(problem: Problem, levels: Floats, tol: float) -> Floats:
-    """Give a nearly optimal answer exact zeros, by exact sweeps and a re-solve on its pattern."""
+def _clean(problem: Problem, levels: Floats, tol: float) -> tuple[Floats, bool]:
+    """Recover exact zeros by exact sweeps and a re-solve on the pattern that they show.
+
+    Also return whether that was a slight change, and reached the optimum.
+    """
     cleaned = _native.solve(problem, min(tol, TIGHT_GAP), CLEANUP_SWEEPS, levels)
-    before, after = certify(problem, levels).objective, certify(problem, cleaned).objective
-    mean_square = np.einsum("th,th->", problem.data.y, problem.data.y) / problem.data.n
-    if before - after <= CLEANUP_GAIN * after + RESOLUTION * mean_square:
-        return cleaned
-    return round_to_pattern(problem, levels, RESOLUTION)
+    before, after = certify(problem, levels), certify(problem, cleaned, sharpen_above=tol)
+    unseen = CLEANUP_GAIN * after.objective + RESOLUTION * after.floor / OBJECTIVE_FLOOR
+    return cleaned, before.objective - after.objective <= unseen and after.gap <= tol

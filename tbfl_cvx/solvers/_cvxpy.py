@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 SETTINGS: dict[str, dict[str, Any]] = {
     # Clarabel's other factorisation, which it would pick for large blocks, is slower on these.
     "clarabel": {"tol_gap_abs": 1e-7, "tol_gap_rel": 1e-7, "direct_solve_method": "qdldl"},
-    "osqp": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 100_000},
-    "scs": {"eps_abs": 1e-7, "eps_rel": 1e-7},
+    "osqp": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 20_000},
+    "scs": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iters": 20_000},
 }
 ITERATION_LIMIT = {"clarabel": "max_iter", "osqp": "max_iter", "ecos": "max_iters",
                    "scs": "max_iters"}  # fmt: skip

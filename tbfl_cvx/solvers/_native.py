@@ -34,8 +34,9 @@ def solve(
     blocks, mask = problem._reduced, problem.data.mask
     paths = by_predictor(np.zeros(problem.shape) if start is None else start)
     if not any(problem._weights):  # Least squares in each block.
-        for h, i, x, z in block_regressions(blocks, mask):
-            paths[h, mask[h], i] += least_squares(x, z - x @ paths[h, mask[h], i])
+        for h, free in enumerate(mask):
+            for i, (x, z) in enumerate(block_regressions(problem, h)):
+                paths[h, free, i] += least_squares(x, z - x @ paths[h, free, i])
         return by_block(paths)
 
     def solve_batch(batch: slice) -> Floats:

@@ -37,7 +37,7 @@ def refined_result(
     """Refine the solution's candidates on `standard`, which `scaling` made from `data`."""
     candidates = hard_threshold(solution, 0.0)
     rising = candidates.rows[solution.jump_norms[candidates.blocks].argsort(kind="stable")]
-    breaks, criterion = find_breaks(standard, data._mirrored, rising.tolist(), settings)
+    breaks, criterion = find_breaks(standard, rising.tolist(), settings)
     tuning = {
         "min_segment_length": min_length(data.n, settings),
         "sensitivity": settings.sensitivity or 1.0,

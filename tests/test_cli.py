@@ -1,0 +1,144 @@
+import io
+import json
+import shlex
+import signal
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import loadmat, savemat
+
+from tbfl_cvx._cli import main
+
+
+@pytest.fixture
+def tbfl(tmp_path, monkeypatch, capsys):
+    """Run the command in a folder that holds flow.csv, which changes in 1930."""
+    monkeypatch.chdir(tmp_path)
+    flow = np.random.default_rng(0).normal(size=80) + 9 * (np.arange(80) >= 30)
+    pd.DataFrame({"Year": range(1900, 1980), "=<b>flow": flow}).to_csv("flow.csv", index=False)
+
+    def run(command):
+        monkeypatch.setattr(sys, "argv", ["tbfl", *shlex.split(command)])
+        with pytest.raises(SystemExit) as ending, warnings.catch_warnings():
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=ending.value.code, out=out, err=err)
+
+    return run
+
+
+def test_demo(tbfl):
+    true, found = (json.loads(line.split(":")[1]) for line in tbfl("demo").out.splitlines()[-2:])
+    assert true == [333, 666]
+    assert found == pytest.approx(true, abs=3)
+
+
+def test_detect_prints_a_table_or_json(tbfl, monkeypatch):
+    table = tbfl("detect flow.csv").out
+    assert " 30   1930" in table and "Set aside: Year (labels)" in table
+    monkeypatch.setattr(
+        sys, "stdin", SimpleNamespace(buffer=io.BytesIO(Path("flow.csv").read_bytes()))
+    )
+    answer = json.loads(tbfl("detect - --json --diagnose --method paper --solver ecos").out)
+    assert (answer["change_points"], answer["labels"], answer["solver"]) == ([30], [1930], "ecos")
+    assert answer["diagnostics"][0]["name"] == "A1 lower"
+
+
+@pytest.mark.parametrize(
+    ("name", "ending"),
+    [("mean", "csv"), ("regression", "xlsx"), ("multivariate", "tsv"), ("graphical", "parquet"),
+     ("var", "csv"), ("network", "csv")],
+)  # fmt: skip
+def test_simulate_suggests_a_command_that_finds_its_changes(tbfl, name, ending):
+    advice = tbfl(f"simulate {name} --rows 600 --variables 6 --out sample.{ending}").err
+    answer = json.loads(tbfl(advice.split("Try: tbfl ")[1] + " --json --solver native").out)
+    assert answer["change_points"] == pytest.approx([200, 400], abs=10)
+
+
+def test_outputs_and_show(tbfl):
+    first = tbfl("detect flow.csv --save r.tbfl --plot p.png --csv t.csv").out
+    shown = tbfl("show r.tbfl --report r.html").out
+    assert first.startswith(shown)
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+    assert pd.read_csv("t.csv").changed[0] == "'=<b>flow"
+    page = Path("r.html").read_text("utf-8")
+    assert page.count('src="data:image/png') == page.count("src=") == 3
+    assert "&lt;b&gt;flow" in page and "<b>" not in page and "Lemma 1" in page
+
+
+def test_dropping_keeps_row_numbers(tbfl):
+    lines = Path("flow.csv").read_text().splitlines()
+    Path("holes.csv").write_text("\n".join([*lines[:5], "1904,", *lines[6:]]))
+    assert "--missing drop" in tbfl("detect holes.csv").err
+    assert json.loads(tbfl("detect holes.csv --missing drop --json").out)["change_points"] == [30]
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("detect nowhere.csv", "does not exist"),
+        ("detect flow.csv --columns rain", "No single column is named 'rain'"),
+        ("detect flow.csv --model regression", "needs --response"),
+        ("detect flow.csv --order 2", "--order is for --model var"),
+        ("detect flow.csv --block-size 0", "--block-size must be"),
+        ("detect flow.csv --solver magic", "not installed"),
+        ("detect flow.csv --save flow.csv", "already an input"),
+        ("detect flow.csv --plot no/p.png", "does not exist"),
+        ("detect flow.csv --plot p.doc", ".png"),
+        ("show flow.csv", "not a saved"),
+        ("show nowhere", "No such file"),
+        ("simulate Z", "must be one of"),
+        ("verify nowhere flow.csv", "tbfl export"),
+    ],
+)
+def test_an_error_is_one_line(tbfl, command, message):
+    ran = tbfl(command)
+    assert (ran.status, ran.out, ran.err.count("\n")) == (2, "", 1)
+    assert message in ran.err
+
+
+def test_export_and_verify(tbfl):
+    tbfl("simulate graphical --rows 120 --variables 3 --out g.csv")
+    assert tbfl("export g.csv --model graphical --block-size 20 --out ex").status == 0
+    mat, about = loadmat("ex/problem.mat"), json.loads(Path("ex/problem.json").read_text())
+    y, x, theta = (np.loadtxt(f"ex/{name}.csv", delimiter=",") for name in ("y", "x", "theta"))
+    levels = theta.reshape(6, 3, 3).cumsum(axis=0)
+    loss = np.sum((y.reshape(6, 20, 3) - x.reshape(6, 20, 3) @ levels) ** 2) / 120
+    penalty = about["lambda1"] * abs(theta).sum() + about["lambda2"] * abs(levels).sum()
+    assert loss + penalty == pytest.approx(about["objective"])
+    assert np.array_equal(mat["theta"], theta)
+
+    savemat("mine.mat", {"answer": theta.ravel("F")})
+    pd.DataFrame(theta, range(1, 19), ["V1", "V2", "V3"]).to_csv("from_r.csv")
+    np.savetxt("vec.csv", theta.ravel("F"), fmt="%.17g")
+    for files in ("ex ex/theta.csv", "ex/problem.mat mine.mat", "ex from_r.csv", "ex vec.csv"):
+        assert tbfl(f"verify {files}").status == 0
+    wrong = tbfl("verify ex ex/levels.csv --json")
+    assert (wrong.status, json.loads(wrong.out)["slip"]) == (1, "levels given for jumps")
+    assert tbfl("verify ex ex/levels.csv --form levels").status == 0
+    assert tbfl("verify ex ex/y.csv").status == 2
+
+
+def test_a_saved_result_can_be_exported(tbfl):
+    tbfl("detect flow.csv --save r.tbfl")
+    assert tbfl("export r.tbfl --out ex").status == tbfl("verify ex ex/theta.csv").status == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_cleanly():
+    with subprocess.Popen(
+        [sys.executable, "-m", "tbfl_cvx", "detect", "-"],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        process.stdin.write(b"1\n" * 500_000)  # More than a pipe holds, so it is being read.
+        process.stdin.flush()
+        process.send_signal(signal.SIGINT)
+        assert (process.stderr.read(), process.wait()) == (b"Interrupted.\n", 130)
