@@ -13,10 +13,12 @@ def analyse(recording: pd.DataFrame, every: int, window: int = 250):
     if not len(result.change_points):
         return result, []
 
-    # Refit the VAR in each segment beside the strongest change, then the graph.
-    strongest = result.strengths.argmax()
-    bounds = [0, *thinned.index.get_indexer(result.labels), len(thinned)]
-    start, split, stop = bounds[strongest : strongest + 3]
+    # Refit the VAR, then the graph, in the segments on each side of the strongest change.
+    # Changes less than a window from it are part of the same event.
+    points = thinned.index.get_indexer(result.labels)
+    split = points[result.strengths.argmax()]
+    start = max(points[points <= split - window], default=0)
+    stop = min(points[points >= split + window], default=len(thinned))
     networks = []
     for part in (thinned.iloc[start:split], thinned.iloc[split:stop]):
         model = tb.GaussianGraphical(var_residuals(part))

@@ -70,7 +70,7 @@ def slopes(done: dict, picture: Path) -> list[dict]:
             observed, rate = np.array(
                 [np.mean([o[name] for o in each], axis=0) for each in right]
             ).T
-            observed = np.maximum(observed, 1 / len(done[factor, values[0]]))  # Zero has no log.
+            observed = np.where(observed > 0, observed, np.nan)  # Zero has no log.
             for label, curve in (("observed", observed), ("rate", rate)):
                 slope = np.polyfit(np.log(values), np.log(curve), 1)[0]
                 rows[-1][f"{quantity.capitalize()}: {label}"] = f"{slope:+.2f}"

@@ -16,9 +16,10 @@ LEAST_NEWCOMERS = 50
 # A round makes this many sweeps, and one more for each so many predictors, before Newton's turn.
 # That is about as much time in sweeps as in one Newton step.
 LEAST_SWEEPS, PREDICTORS_PER_SWEEP = 4, 16
-# One Newton step a round is fastest on easy problems. A problem gets one more, each on a smaller
-# pattern, for every so many rounds that it has lasted.
-ROUNDS_PER_STEP, MOST_STEPS = 4, 4
+# Newton steps follow each other, each on a smaller pattern, while one gains at least this share
+# of what the round's sweeps did. With collinear predictors the sweeps gain little, and it is an
+# active-set method; with more runs than rows the steps gain little, and it is coordinate descent.
+WORTH_A_STEP, MOST_STEPS = 0.05, 100
 # Rounds that lower neither objective nor gap before the solver concludes that rounding rules.
 PATIENCE = 8
 
@@ -107,7 +108,7 @@ def descend(
     """
     for h in range(len(z)):
         beta, least_value, least_gap = levels[h], np.inf, np.inf
-        sweeps = rounds = stalled = 0
+        sweeps = stalled = 0
         while sweeps < max_sweeps and stalled < PATIENCE:
             residual = residual_of(x, z[h], starts, beta)
             v = correlations(x, residual, starts, mask[h])
@@ -128,10 +129,12 @@ def descend(
                 sweeps += 1
             if size == 0 or (size == 1 and sweeps == 1):  # One predictor's update is exact.
                 continue
-            rounds += 1
-            for _ in range(min(1 + rounds // ROUNDS_PER_STEP, MOST_STEPS)):
+            swept = value - (dot(residual, residual, 0, len(residual)) + rest[h]) / 2
+            swept -= penalty(beta, fuse, shrink)
+            for _ in range(MOST_STEPS):
                 # Far more runs than rows is a singular system, and too large a one.
                 if count_runs(beta)[0] > 2 * len(residual) + len(starts):
                     break
-                if not newton(x, z[h], starts, beta, fuse, shrink):
+                gain, shrank = newton(x, z[h], starts, beta, fuse, shrink)
+                if not shrank or gain < WORTH_A_STEP * swept:
                     break

@@ -15,7 +15,7 @@ from tbfl_cvx._types import Floats, Ints
 # Added to each pivot, relative to its column's norm, so that collinear runs get a finite step.
 RIDGE = 1e-13
 # A step that is still no descent after this many quarterings stops at the first kink.
-BACKTRACKS = 12
+BACKTRACKS = 20
 
 
 @kernel
@@ -154,8 +154,10 @@ def _first_kink(beta: Floats, step: Floats) -> float:
 
 
 @kernel
-def newton(x: Floats, z: Floats, starts: Ints, beta: Floats, fuse: float, shrink: float) -> bool:
-    """Improve `beta` in place by one projected step. Return whether its pattern shrank."""
+def newton(
+    x: Floats, z: Floats, starts: Ints, beta: Floats, fuse: float, shrink: float
+) -> tuple[float, bool]:
+    """Improve `beta` in place by one projected step. Return the gain, and whether runs vanished."""
     residual = residual_of(x, z, starts, beta)
     step = newton_step(x, residual, starts, beta, fuse, shrink)
     runs, length = count_runs(beta)[0], 1.0
@@ -170,8 +172,8 @@ def newton(x: Floats, z: Floats, starts: Ints, beta: Floats, fuse: float, shrink
             for j in range(len(beta)):
                 for i in range(beta.shape[1]):
                     beta[j, i] = moved[j, i]
-            return count_runs(beta)[0] < runs
+            return before - after, count_runs(beta)[0] < runs
         if length <= safe:
             break
         length = max(length / 4, safe) if attempt < BACKTRACKS - 1 else safe
-    return False
+    return 0.0, False
