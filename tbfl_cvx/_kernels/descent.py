@@ -69,7 +69,7 @@ def sweep(
 
 
 @kernel
-def _working_set(v: Floats, beta: Floats, fuse: float, shrink: float) -> Bools:
+def working_set(v: Floats, beta: Floats, fuse: float, shrink: float) -> Bools:
     """Choose the predictors in use, and the unused ones that violate optimality most."""
     working, violation, used = np.zeros(len(v), np.bool_), np.zeros(len(v)), 0
     for j in range(len(v)):
@@ -120,7 +120,7 @@ def descend(
             stalled = 0 if value < least_value or gap < least_gap else stalled + 1
             least_value, least_gap = min(value, least_value), min(gap, least_gap)
 
-            working, size = _working_set(v, beta, fuse, shrink), 0
+            working, size = working_set(v, beta, fuse, shrink), 0
             for j in range(len(working)):
                 size += working[j]
             planned = 1 if size <= 1 else LEAST_SWEEPS + size // PREDICTORS_PER_SWEEP

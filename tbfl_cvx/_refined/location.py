@@ -13,6 +13,9 @@ from tbfl_cvx._types import Floats, Ints
 HUBER_LIMIT = 3.0
 # Refitting and moving settles in two or three rounds; this only stops a cycle.
 MOST_MOVES = 6
+# Steps that look beyond a local optimum, as the strength they would cost at a true one, and the
+# gain in strength that justifies leaving.
+ESCAPE_STEPS, ESCAPE_GAIN = (32, 16, 16, 8, 8, 4, 4, 2), 1.0
 # Each end of a segment gets its own proposal from this share of the rows, so that noise at the
 # ends, where the scan is least reliable, cannot hide a change in the middle.
 END_SHARE = 0.1
@@ -54,6 +57,27 @@ def relocate(criterion: Criterion, start: int, split: int, stop: int, margin: in
         if not start + margin <= split <= stop - margin or allowed.min() < loss[split - start - 1]:
             split = start + margin + int(allowed.argmin())
     return split
+
+
+def escape(criterion: Criterion, start: int, split: int, stop: int, margin: int) -> int:
+    """Look for a clearly stronger row than the one at which `relocate` left a dense change.
+
+    Many small differences are estimated mostly from the rows already on each side, so moving
+    with them fixed can stall. The criterion itself refits at each row that it is asked about.
+    """
+    evidence = criterion.weigh(start, split, stop)
+    if not evidence.dense or evidence.strength <= 0:
+        return split
+    rows_per_unit = (split - start) * (stop - split) / (stop - start) / evidence.strength
+    best = split
+    for units in ESCAPE_STEPS:
+        step = int(units * rows_per_unit)
+        nearby = {
+            row for row in (best - step, best + step) if start + margin <= row <= stop - margin
+        }
+        best = max([best, *sorted(nearby)], key=lambda row: criterion.strength(start, row, stop))
+    clearly = criterion.strength(start, best, stop) > evidence.strength + ESCAPE_GAIN
+    return best if clearly else split
 
 
 def profile(criterion: Criterion, start: int, split: int, stop: int) -> tuple[Ints, Floats]:

@@ -30,6 +30,9 @@ RESCALE_BELOW, MOST_RESCALES = 0.6, 2
 LEAST_NOISE = 1e-3
 # A candidate needs only this strength to stay until it has been moved to its best row.
 SCREENING_STRENGTH = 0.0
+# Autocorrelated noise looks like changes without end until it has been measured, so the first
+# search may hold only this many more breaks than Step I offered.
+FIRST_ADDITIONS = 10
 # Noise and segmentation are estimated in turn. They usually agree after two rounds.
 MOST_ROUNDS = 30
 
@@ -101,6 +104,7 @@ def find_breaks(
         search.settle(threshold, keep=len(breaks) // 2)
     if settings.n_change_points is not None:
         search.force_count(settings.n_change_points)
+    search.escape_all()
     return search.breaks, search.criterion
 
 
@@ -112,7 +116,7 @@ def _first_search(standard: Data, candidates: list[int], length: int, threshold:
     search = Search(Criterion(segments, white, lenient=True), sorted(candidates), length)
     search.screen(candidates, SCREENING_STRENGTH)
     search = Search(Criterion(segments, white), search.breaks, length)
-    search.settle(min(threshold, THRESHOLD) / 2)
+    search.settle(min(threshold, THRESHOLD) / 2, most=len(candidates) + FIRST_ADDITIONS)
     return search
 
 

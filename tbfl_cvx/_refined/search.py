@@ -1,10 +1,11 @@
 """Local search for a set of changes in which each is strong enough, and none can be added."""
 
 from bisect import bisect_left, insort
+from math import inf
 
 from tbfl_cvx._data import segments
 from tbfl_cvx._refined.evidence import Criterion
-from tbfl_cvx._refined.location import proposals, relocate
+from tbfl_cvx._refined.location import escape, proposals, relocate
 
 # The moves usually settle in two or three rounds; this only stops a cycle.
 MOST_ROUNDS = 30
@@ -19,21 +20,24 @@ class Search:
         self._places: dict[tuple[int, int, int], int] = {}
         self._proposals: dict[tuple[int, int], list[int]] = {}
 
-    def settle(self, threshold: float, keep: int = 0) -> None:
-        """Apply all the moves until none changes anything, or only `keep` breaks are left."""
+    def settle(self, threshold: float, keep: int = 0, most: float = inf) -> None:
+        """Apply all the moves until none changes anything, or only `keep` breaks are left.
+
+        No break is added once there are `most`.
+        """
         seen: list[list[int]] = []
         while len(seen) < MOST_ROUNDS:
             self.move_all()
             self._merge(threshold)
-            self._drop(threshold, keep)
-            if self.breaks in seen or 0 < len(self.breaks) <= keep:
+            self._drop((True, threshold), keep)
+            if self.breaks in seen or 0 < len(self.breaks) <= keep or len(self.breaks) >= most:
                 return
             seen.append(list(self.breaks))
             for bounds in list(segments(self.breaks, self._n)):
                 strength, split = self._best_split(*bounds, threshold)
-                if strength > threshold:
+                if strength > threshold and len(self.breaks) < most:
                     insort(self.breaks, split)
-        self._drop(threshold, keep)
+        self._drop((True, threshold), keep)
 
     def screen(self, doubtful_first: list[int], threshold: float) -> None:
         """Test each break once, in the order given, and drop it if it is below `threshold`.
@@ -50,14 +54,18 @@ class Search:
         for i in range(len(self.breaks)):
             self._move(i)
 
+    def escape_all(self) -> None:
+        """Let each break leave a local optimum. This costs more than a move, so it comes last."""
+        for i in range(len(self.breaks)):
+            self.breaks[i] = escape(self.criterion, *self.window(i), self.min_length)
+
     def force_count(self, count: int) -> None:
         """Drop the weakest breaks, or add the strongest, until there are `count`."""
-        while len(self.breaks) > count:
-            self._remove(self._weakest()[1])
+        self._drop((True, inf), count)
         while len(self.breaks) < count:
             bounds = segments(self.breaks, self._n)
-            strength, split = max(self._best_split(*each, -float("inf")) for each in bounds)
-            if strength == -float("inf"):  # Every segment is too short to split: start afresh.
+            strength, split = max(self._best_split(*each, -inf) for each in bounds)
+            if strength == -inf:  # Every segment is too short to split: start afresh.
                 self.breaks = [j * self._n // (count + 1) for j in range(1, count + 1)]
             else:
                 insort(self.breaks, split)
@@ -73,9 +81,6 @@ class Search:
         long_enough = min(split - start, stop - split) >= self.min_length
         return long_enough, self.criterion.strength(start, split, stop)
 
-    def _weakest(self) -> tuple[tuple[bool, float], int]:
-        return min((self._rank(*self.window(i)), i) for i in range(len(self.breaks)))
-
     def _place(self, start: int, split: int, stop: int) -> int:
         if (start, split, stop) not in self._places:
             best = relocate(self.criterion, start, split, stop, self.min_length)
@@ -86,14 +91,16 @@ class Search:
         if 0 <= i < len(self.breaks):
             self.breaks[i] = self._place(*self.window(i))
 
-    def _remove(self, i: int) -> None:
-        del self.breaks[i]
-        self._move(i - 1)
-        self._move(i)
-
-    def _drop(self, threshold: float, keep: int) -> None:
-        while len(self.breaks) > keep and (weakest := self._weakest())[0] <= (True, threshold):
-            self._remove(weakest[1])
+    def _drop(self, limit: tuple[bool, float], keep: int) -> None:
+        """Drop the lowest break and move its neighbours, while its rank is at most `limit`."""
+        ranks = [self._rank(*self.window(i)) for i in range(len(self.breaks))]
+        while len(ranks) > keep and (lowest := min(ranks)) <= limit:
+            i = ranks.index(lowest)
+            del self.breaks[i], ranks[i]
+            self._move(i - 1)
+            self._move(i)
+            for j in range(max(i - 2, 0), min(i + 2, len(ranks))):
+                ranks[j] = self._rank(*self.window(j))
 
     def _merge(self, threshold: float) -> None:
         """Replace two close breaks by one between them, if it leaves neither with a reason to be.
@@ -118,7 +125,7 @@ class Search:
             self._proposals[start, stop] = proposals(self.criterion, start, stop, self.min_length)
         strength, splits = self.criterion.strength, self._proposals[start, stop]
         if not splits:
-            return -float("inf"), start
+            return -inf, start
         best, split = max((strength(start, split, stop), split) for split in splits)
         if best > min(threshold, 0.0):  # Promising enough to place exactly.
             split = self._place(start, split, stop)

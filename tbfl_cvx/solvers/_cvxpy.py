@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import cvxpy as cp
 import numpy as np
 
-from tbfl_cvx._blocks import Reduced, reduce
+from tbfl_cvx._blocks import Reduced, by_predictor, reduce
 from tbfl_cvx._errors import SolverError
 from tbfl_cvx._formulation import BYTES_PER_CVXPY_ENTRY, block_diagonal, difference_matrix
 from tbfl_cvx._memory import require_memory
@@ -56,12 +56,46 @@ def solve(
         if solver not in ITERATION_LIMIT:
             raise SolverError(f"Give {solver}'s iteration limit by its own name, in options.")
         settings[ITERATION_LIMIT[solver]] = max_iter
-    mask, blocks = problem.data.mask, reduce(problem.data, problem.edges, worthwhile=1.0)
+    blocks = reduce(problem.data, problem.edges, worthwhile=1.0)
     require_memory(
         BYTES_PER_CVXPY_ENTRY * blocks.x.size,
         "The CVXPY problem",
         'Use solver="native", which needs little more memory than the data.',
     )
+    on_mask = partial(_solve_on_mask, problem, blocks, solver, settings, n_jobs)
+    if problem.data.p_x <= problem.data.n or not any(problem._weights):
+        return on_mask(problem.data.mask)
+    # With more predictors than rows most stay at zero, and only slow the solver. Give it those
+    # that violate optimality, until no other does.
+    levels, stopped, working = np.zeros(problem.shape), False, np.zeros(problem.shape[1:], bool)
+    while ((wanted := _wanted(problem, levels)) & ~working).any():
+        working |= wanted
+        levels, stopped = on_mask(working)
+    return levels, stopped
+
+
+def _wanted(problem: Problem, levels: Floats) -> Bools:
+    """Return the coefficients in use, and the unused ones that violate optimality most."""
+    from tbfl_cvx._kernels.descent import working_set
+    from tbfl_cvx._kernels.dual import correlations, residual_of
+
+    blocks, wanted = problem._reduced, []
+    for z, free, beta in zip(blocks.z, problem.data.mask, by_predictor(levels), strict=True):
+        v = correlations(
+            blocks.x, residual_of(blocks.x, z, blocks.starts, beta), blocks.starts, free
+        )
+        wanted.append(working_set(v, beta, *problem._weights))
+    return np.array(wanted)
+
+
+def _solve_on_mask(
+    problem: Problem,
+    blocks: Reduced,
+    solver: str,
+    settings: dict[str, Any],
+    n_jobs: int,
+    mask: Bools,
+) -> tuple[Floats, bool]:
     batches: list[list[int]] = []
     for h in np.flatnonzero(mask.any(axis=1)).tolist():
         if batches and len(batches[-1]) < BATCH and (mask[batches[-1][0]] == mask[h]).all():
