@@ -14,7 +14,9 @@ TRUTH_VALUES = {"true": "1", "false": "0"}
 
 # Spaces and apostrophes group thousands in any convention. The comma and the point trade roles.
 _GROUP = "[ '\u2019\u00a0\u202f\u2009]"
-_UNITS = "[$\u20ac\u00a3\u00a5%]"
+_SIGNS = "[$\u20ac\u00a3\u00a5%]"
+_UNIT = re.compile(rf"^([+-]?){_SIGNS}\s*|\s*{_SIGNS}$")
+_LEDGER_NEGATIVE = re.compile(rf"\(({_SIGNS}?[\d.,]+{_SIGNS}?)\)|([\d.,]*\d)-")
 
 
 def _number_pattern(decimal: str) -> str:
@@ -36,9 +38,11 @@ TIME = re.compile(
 
 
 def bare(text: str) -> str:
-    """Strip spaces and a currency or per cent sign, and spell the minus as a hyphen."""
+    """Strip spaces and a currency or per cent sign. Spell (5), 5- and the true minus as -5."""
     text = text.strip().replace("\u2212", "-")
-    return re.sub(rf"^([+-]?){_UNITS}\s*|\s*{_UNITS}$", r"\1", text) or text
+    if negative := _LEDGER_NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
+    return _UNIT.sub(r"\1", text) or text
 
 
 def is_missing(text: str) -> bool:

@@ -16,6 +16,8 @@ from tbfl_cvx._types import Bools, Floats
 
 # The decimal mark is worked out from this many cells of each column.
 SAMPLE_CELLS = 5000
+# A column with this share of numbers is meant to be numbers, and is not set aside as text.
+NUMERIC_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +32,9 @@ class Column:
 
     @property
     def numeric(self) -> bool:
-        """Whether most of the cells that hold anything hold numbers."""
+        """Whether so many cells hold numbers that any other text is an error in them."""
         count = np.isfinite(self.numbers).sum()
-        return bool(count and count >= self.wordy.sum())
+        return bool(count and count >= NUMERIC_SHARE * (count + self.wordy.sum()))
 
 
 def read_table(
@@ -93,6 +95,11 @@ def read_table(
             clock, [c for c in found if roles[c.name] == "part of the time"], day_first
         )
         notes += said
+        for row in np.flatnonzero(index.isna())[: 1 if missing == "error" else 0]:
+            raise ValueError(
+                f"A value is missing at row {row}, column {clock.name!r}, which holds the time. "
+                'Fill it in, or pass missing="drop" to go on without that label.'
+            )
         if (clock.numeric or times.holds_times(clock.cells)) and (
             problem := times.order_problem(index)
         ):
@@ -188,7 +195,7 @@ def _roles(
                 if column.wordy.any()
                 else "empty"
             )
-        elif time is not False and several:
+        elif time is not False and (several or _is_rising_time(column)):
             first = all(roles[each.name] == "row numbers" for each in found[:place])
             name = "x" if column.given_name is None else column.given_name
             role = times.counts_time(name, column.numbers, first) or "variable"
@@ -210,6 +217,11 @@ def _roles(
     if wanted is not None:
         roles |= {n: "not chosen" for n, r in roles.items() if r == "variable" and n not in wanted}
     return roles
+
+
+def _is_rising_time(column: Column) -> bool:
+    """A file's only numbers are its data, unless both name and order say that they are time."""
+    return times.key(column.name) in times.TIME_NAMES and bool((np.diff(column.numbers) > 0).all())
 
 
 def _best_clock(found: list[Column], roles: dict[str, str]) -> str | None:

@@ -64,8 +64,11 @@ def counts_time(name: str, values: np.ndarray, first: bool) -> str | None:
 
 def number_labels(values: np.ndarray) -> pd.Index:
     """Return numbers as labels, whole if they all are."""
-    whole = np.isfinite(values).all() and not (values % 1).any() and abs(values).max() < 2**53
-    return pd.Index(values.astype(np.int64) if whole else values)
+    present = values[np.isfinite(values)]
+    labels = pd.Index(np.where(np.isfinite(values), values, np.nan))
+    if (present % 1).any() or abs(present).max() >= 2**53:
+        return labels
+    return labels.astype("Int64" if labels.hasnans else "int64")
 
 
 def year_labels(years: np.ndarray, parts: dict[str, np.ndarray]) -> pd.Index:

@@ -1,0 +1,48 @@
+site_name: tbfl-cvx
+theme:
+  name: material
+  font: false
+  features: [content.code.copy]
+exclude_docs: |
+  tables/
+  *.py
+  __pycache__/
+nav:
+  - index.md
+  - formulation.md
+  - models.md
+  - methods.md
+  - command-line.md
+  - files.md
+  - verifying.md
+  - diagnostics.md
+  - real-data.md
+  - paper.md
+  - accuracy.md
+  - speed.md
+  - api.md
+  - developing.md
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.snippets:
+      check_paths: true
+hooks: [docs/formulas.py]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            show_root_heading: true
+            show_source: false
+            heading_level: 3
+            members_order: source
+            filters: ["!^_"]
+            inherited_members: [to_frame]
+            docstring_options:
+              warn_unknown_params: false
+              warnings: false

@@ -1,0 +1,62 @@
+"""The machinery of validation/, and running where things are unusual."""
+
+import subprocess
+import sys
+from argparse import Namespace
+
+import pytest
+
+from validation import real_data, robustness, study
+
+CASE = ("changes", "Strong: 3 in one series, n = 400", "refined")
+
+
+def options(folder, seeds, **others):
+    return Namespace(**{"runs": folder, "seeds": range(seeds), "n_jobs": 1, "dask": None} | others)
+
+
+def test_a_study_resumes_after_an_interruption(tmp_path):
+    calls = []
+
+    def square(offset, seed):
+        calls.append(seed)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return offset + seed**2
+
+    with pytest.raises(KeyboardInterrupt):
+        study.replicate(square, [(10,)], options(tmp_path, 4))
+    with next(tmp_path.iterdir()).open("a") as log:
+        log.write("\n[[10, 2], 1")
+    assert study.replicate(square, [(10,)], options(tmp_path, 4)) == {(10,): [10, 11, 14, 19]}
+    assert calls == [0, 1, 2, 2, 3]
+
+
+def test_a_study_is_the_same_on_a_dask_cluster(tmp_path):
+    distributed = pytest.importorskip("dask.distributed")
+    serial = study.replicate(robustness.scenario, [CASE], options(tmp_path / "serial", 3))
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        remote = options(tmp_path / "dask", 3, n_jobs=-1, dask=cluster.scheduler_address)
+        assert study.replicate(robustness.scenario, [CASE], remote) == serial
+
+
+def test_annotated_f1_by_hand():
+    precision, recall = 2 / 3, (2 / 3 + 1) / 2
+    expected = 2 * precision * recall / (precision + recall)
+    assert real_data.annotated_f1([12, 70], [[10, 14], []]) == pytest.approx(expected)
+
+
+def test_kernels_compile_where_no_cache_can_be_written():
+    script = """
+import tempfile
+def refuse(*args, **kwargs):
+    raise PermissionError("read-only")
+tempfile.TemporaryFile = refuse  # How Numba tries each cache folder.
+import numpy as np
+from tbfl_cvx._kernels.base import dot
+assert dot(np.ones(3), np.ones(3), 0, 3) == 3
+assert dot.stats.cache_path is None
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
