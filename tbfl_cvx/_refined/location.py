@@ -1,11 +1,13 @@
 """Where a change lies, how sure that is, and where another might be."""
 
+from collections.abc import Iterable
 from math import log, sqrt
 
 import numpy as np
 
 from tbfl_cvx._refined.evidence import Criterion
 from tbfl_cvx._refined.noise import autocorrelation_factor
+from tbfl_cvx._refined.segments import ENOUGH_ROWS
 from tbfl_cvx._types import Floats, Ints
 
 # Huber's loss turns linear here, in standard deviations: almost no loss under Gaussian noise,
@@ -16,6 +18,8 @@ MOST_MOVES = 6
 # Steps that look beyond a local optimum, as the strength they would cost at a true one, and the
 # gain in strength that justifies leaving.
 ESCAPE_STEPS, ESCAPE_GAIN = (32, 16, 16, 8, 8, 4, 4, 2), 1.0
+# Beside a side with under this many rows for each predictor, steps of these many rows are tried.
+ROWS_PER_PREDICTOR, SHORT_STEPS = 4, (2, 1, 1)
 # Each end of a segment gets its own proposal from this share of the rows, so that noise at the
 # ends, where the scan is least reliable, cannot hide a change in the middle.
 END_SHARE = 0.1
@@ -56,6 +60,10 @@ def relocate(criterion: Criterion, start: int, split: int, stop: int, margin: in
         allowed = loss[margin - 1 : stop - start - margin]
         if not start + margin <= split <= stop - margin or allowed.min() < loss[split - start - 1]:
             split = start + margin + int(allowed.argmin())
+    # A side with few rows for each predictor fits a row only if it already holds it.
+    p_x = criterion.segments.data.p_x
+    if min(split - start, stop - split) < min(ROWS_PER_PREDICTOR * (p_x - 1), ENOUGH_ROWS):
+        return _strongest_near(criterion, start, split, stop, margin, SHORT_STEPS)
     return split
 
 
@@ -69,15 +77,21 @@ def escape(criterion: Criterion, start: int, split: int, stop: int, margin: int)
     if not evidence.dense or evidence.strength <= 0:
         return split
     rows_per_unit = (split - start) * (stop - split) / (stop - start) / evidence.strength
-    best = split
-    for units in ESCAPE_STEPS:
-        step = int(units * rows_per_unit)
+    steps = [int(units * rows_per_unit) for units in ESCAPE_STEPS]
+    return _strongest_near(criterion, start, split, stop, margin, steps)
+
+
+def _strongest_near(
+    criterion: Criterion, start: int, split: int, stop: int, margin: int, steps: Iterable[int]
+) -> int:
+    """Take each step in whichever direction adds strength. Stay unless the gain is clear."""
+    best, needed = split, criterion.strength(start, split, stop) + ESCAPE_GAIN
+    for step in steps:
         nearby = {
             row for row in (best - step, best + step) if start + margin <= row <= stop - margin
         }
         best = max([best, *sorted(nearby)], key=lambda row: criterion.strength(start, row, stop))
-    clearly = criterion.strength(start, best, stop) > evidence.strength + ESCAPE_GAIN
-    return best if clearly else split
+    return best if criterion.strength(start, best, stop) > needed else split
 
 
 def profile(criterion: Criterion, start: int, split: int, stop: int) -> tuple[Ints, Floats]:

@@ -6,14 +6,14 @@ from math import isqrt, sqrt
 import numpy as np
 
 from tbfl_cvx._blocks import typical_size
-from tbfl_cvx._data import Data, log_dimension, residuals
+from tbfl_cvx._data import Data, log_dimension, residuals, segments
 from tbfl_cvx._parallel import announce
 from tbfl_cvx._problem import Problem
 from tbfl_cvx._refined.evidence import THRESHOLD, Criterion
 from tbfl_cvx._refined.noise import Noise, measure_noise, outliers
 from tbfl_cvx._refined.scaling import Scaling, column_squares, standardise
 from tbfl_cvx._refined.search import Search
-from tbfl_cvx._refined.segments import Segments
+from tbfl_cvx._refined.segments import ENOUGH_ROWS, Segments
 from tbfl_cvx._settings import Settings
 from tbfl_cvx._types import Floats, Ints
 from tbfl_cvx.solvers import Solver
@@ -93,11 +93,12 @@ def find_breaks(
     length = min_length(standard.n, settings)
     threshold = THRESHOLD / (settings.sensitivity or 1.0)
     announce("Refining the candidates")
-    search = _first_search(standard, candidates, min(length, MIN_LENGTH), threshold)
+    raw = Segments(standard)
+    search = _first_search(raw, candidates, min(length, MIN_LENGTH), threshold)
     seen: list[list[int]] = []
     while search.breaks not in seen and len(seen) < MOST_ROUNDS:
         seen.append(breaks := search.breaks)
-        fits = search.criterion.segments.coefficients(breaks)
+        fits = _fits(raw, search.criterion.segments, breaks)
         del search  # It holds a copy of the responses.
         search = Search(criterion_for(standard, breaks, fits, length), breaks, length)
         # Noise measured on these breaks says little of far fewer: at most halve, then remeasure.
@@ -108,14 +109,20 @@ def find_breaks(
     return search.breaks, search.criterion
 
 
-def _first_search(standard: Data, candidates: list[int], length: int, threshold: float) -> Search:
+def _fits(raw: Segments, tamed: Segments, breaks: list[int]) -> Floats:
+    """Fit long segments without their outliers. In short ones, those may be the change itself."""
+    bounds = segments(breaks, raw.data.n)
+    return np.array([(raw if b - a < ENOUGH_ROWS else tamed).fit(a, b).sparse for a, b in bounds])
+
+
+def _first_search(raw: Segments, candidates: list[int], length: int, threshold: float) -> Search:
     """Over-segment under white noise, so that the residuals are free of any real change."""
-    e = residuals(standard, [], Segments(standard).coefficients([]))
-    segments = _tamed(standard, e, outliers(e, length - 1))
-    white = Noise.white(standard.mask.shape, segments.free)
-    search = Search(Criterion(segments, white, lenient=True), sorted(candidates), length)
+    e = residuals(raw.data, [], raw.coefficients([]))
+    tamed = _tamed(raw.data, e, outliers(e, length - 1))
+    white = Noise.white(raw.mask.shape, raw.free)
+    search = Search(Criterion(tamed, white, lenient=True), sorted(candidates), length)
     search.screen(candidates, SCREENING_STRENGTH)
-    search = Search(Criterion(segments, white), search.breaks, length)
+    search = Search(Criterion(tamed, white), search.breaks, length)
     search.settle(min(threshold, THRESHOLD) / 2, most=len(candidates) + FIRST_ADDITIONS)
     return search
 

@@ -16,6 +16,9 @@ OUTLIER_LIMIT = 4.0
 # Each pass of clipping cuts a gross outlier's weight in the scale by about sqrt(n) / 4.
 SCALE_PASSES = 4
 MAD_TO_SD = 1.4826
+# Kurtosis is measured on about this many values. One that is still beyond the limit after the
+# filter belongs to a change not yet found, and not to the tails.
+TAIL_VALUES, TAIL_LIMIT = 1_000_000, 1.5 * OUTLIER_LIMIT
 # Standard errors by which an estimate must exceed the value for white noise to be believed.
 MARGIN = 2.0
 
@@ -36,6 +39,8 @@ class Noise:
     prior_rows : float
         The rows that `variance` is worth in any one window: many if the segments' variances
         agree, and few if they do not.
+    tails : float
+        The variance of a squared residual, relative to Gaussian noise.
     """
 
     inflation: Floats
@@ -43,6 +48,7 @@ class Noise:
     correlation: Correlation
     variance: Floats
     prior_rows: float
+    tails: float = 1.0
 
     @classmethod
     def white(cls, shape: tuple[int, ...], free: int) -> "Noise":
@@ -84,7 +90,18 @@ def measure_noise(data: Data, e: Floats, breaks: list[int], fits: Floats) -> Noi
         by_response,
         measure_correlation(e, max(int(mask.sum()), 1), data._mirrored),
         *_variance_prior(np.array(squares), spare),
+        _tails(e),
     )
+
+
+def _tails(e: Floats) -> float:
+    """Return ``(kurtosis - 1) / 2`` of standardised residuals, as far as it is clearly above 1."""
+    squares = np.square(e[:: -(-e.size // TAIL_VALUES)])
+    squares = squares[(squares > 0) & (squares < TAIL_LIMIT**2)]
+    if not (count := len(squares)):
+        return 1.0
+    kurtosis = np.mean(squares**2) / np.mean(squares) ** 2
+    return max((kurtosis - MARGIN * np.sqrt(24 / count) - 1) / 2, 1.0)
 
 
 def _variance_prior(squares: Floats, spare: Ints) -> tuple[Floats, float]:

@@ -12,7 +12,9 @@ from tbfl_cvx.plots import _axes as draw
 from tbfl_cvx.steps import LocalSearch
 
 # More series than this are shown as an image, and more rows than this are shown in bins.
-MOST_LINES, MOST_POINTS, IMAGE_BINS = 8, 2000, 250
+MOST_LINES, MOST_POINTS = 8, 2000
+# The image averages away more noise where there are fewer segments to show.
+BINS_PER_SEGMENT, MOST_BINS = 15, 400
 # Each series, scaled to a unit range, takes this much of the space between two.
 LINE_HEIGHT = 0.85
 MOST_COEFFICIENTS = 100
@@ -73,7 +75,7 @@ def _lines(ax: Axes, result: Result) -> None:
 
 def _image(ax: Axes, result: Result) -> None:
     data = result.data
-    starts = _bins(data, IMAGE_BINS)
+    starts = _bins(data, min(BINS_PER_SEGMENT * (len(result.coefficients) + 1), MOST_BINS))
     means = np.add.reduceat(data.y, starts) / np.diff([*starts, data.n])[:, None]
     spread = data.y.std(axis=0)
     shown = (means - np.median(means, axis=0)) / np.where(spread > 0, spread, 1.0)
