@@ -142,6 +142,13 @@ def positive(value: Any, name: str) -> float:
     return float(value)
 
 
+def true_or_false(value: Any, name: str) -> bool:
+    """Return `value`, if it is a truth value and not merely something that has one."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     """Return `value`, if it is among `choices`."""
     if not isinstance(value, str) or value not in choices:

@@ -9,10 +9,11 @@ from tbfl_cvx._blocks import block_edges
 from tbfl_cvx._checks import worker_count
 from tbfl_cvx._data import Data
 from tbfl_cvx._problem import Problem
-from tbfl_cvx._refined.method import criterion_for, default_block_size, min_length, step_one
+from tbfl_cvx._refined.method import criterion_for, min_length
 from tbfl_cvx._refined.report import describe
 from tbfl_cvx._refined.scaling import standardise
 from tbfl_cvx._refined.segments import Segments
+from tbfl_cvx._refined.step_one import default_block_size, step_one
 from tbfl_cvx._result import Result
 from tbfl_cvx._settings import Settings
 from tbfl_cvx._types import Floats
@@ -111,7 +112,7 @@ def _paper(
         model=model,
         data=data,
         settings=settings.given(),
-        tuning=problem._tuning() | tuning,
+        tuning={"method": "paper"} | problem._tuning() | tuning,
         coefficients=trial.coefficients,
         candidates=clusters.candidates,
         search=trial.search,

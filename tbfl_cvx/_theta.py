@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tbfl_cvx._checks import LARGEST_VALUE
 from tbfl_cvx._types import Floats
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ def arrange(problem: Problem, values: Any) -> Floats:
     """Return finite numbers in any accepted layout as a new (blocks, p_y, p_x) array."""
     blocks, p_y, p_x = problem.shape
     try:
+        if np.iscomplexobj(values):
+            raise TypeError("it is complex")
         array = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"theta must be an array of numbers: {error}") from error
@@ -41,9 +44,10 @@ def arrange(problem: Problem, values: Any) -> Floats:
             f"theta has shape {array.shape}. Expected (blocks, p_y, p_x) = {problem.shape}, the "
             f"paper's matrix {(blocks * p_x, p_y)}, or its vec ({blocks * p_y * p_x},)."
         )
-    for block, response, predictor in np.argwhere(~np.isfinite(array))[:1]:
+    for block, response, predictor in np.argwhere(~(abs(array) <= LARGEST_VALUE))[:1]:
         raise ValueError(
-            f"theta is not finite at block {block}, response {response}, predictor {predictor}."
+            f"theta is not finite, or has diverged, at block {block}, response {response}, "
+            f"predictor {predictor}: it holds {array[block, response, predictor]:g}."
         )
     return array
 

@@ -78,6 +78,7 @@ def assert_solver(
     """
     __tracebackhide__ = True  # Makes pytest show the caller's line.
     suite, failures, first_error = problems(seed), [], None
+    skip = [skip] if isinstance(skip, str) else skip
     if unknown := set(skip) - set(suite):
         raise ValueError(f"No problem is named {sorted(unknown)}. The names are {list(suite)}.")
     names = [name for name in suite if name not in skip]

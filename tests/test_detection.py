@@ -38,7 +38,7 @@ def test_noise_gives_a_complete_empty_result(name, method):
 def test_reported_tuning_repeats_the_fit_with_any_workers(method):
     model = sample("graphical").model
     first = fit(model, method)
-    for again in (fit(model, method, **first.tuning), fit(model, method, n_jobs=2)):
+    for again in (fit(model, **first.tuning), fit(model, method, n_jobs=2)):
         assert np.array_equal(again.change_points, first.change_points)
         assert np.array_equal(again.coefficients, first.coefficients)
 

@@ -114,6 +114,12 @@ def test_row_preferences_are_differences_of_squared_errors(rng):
     assert found == pytest.approx(((y - x @ fits[0].T) ** 2 - (y - x @ fits[1].T) ** 2)[:, 0])
 
 
+def test_sharpness_is_a_moving_contrast(rng):
+    e = rng.normal(size=(12, 2))
+    expected = [np.max((e[t : t + 3].sum(0) - e[t - 3 : t].sum(0)) ** 2) / 24 for t in range(3, 10)]
+    assert rows.sharpness(e, 3, np.full(2, 2.0)) == pytest.approx([0, 0, 0, *expected, 0, 0])
+
+
 def test_score_sums(rng):
     x, e = rng.normal(size=(12, 2)), rng.normal(size=(12, 3))
     s = e[:, :, None] * x[:, None, :]

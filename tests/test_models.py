@@ -42,8 +42,10 @@ def test_lags_and_masks():
 
 def test_adjacency_is_matched_by_name(rng):
     y = pd.DataFrame(rng.normal(size=(9, 3)), columns=list("abc"))
-    links = pd.DataFrame(0, index=list("cba"), columns=list("bca"))
-    links.loc["a", "c"] = 1
+    links = pd.DataFrame(0, index=list("cba"), columns=list("BCA"))
+    links.loc["a", "C"] = 1
+    with pytest.raises(ValueError, match="labelled"):
+        tb.NetworkAutoregression(y, links.rename(index={"b": "z"}))
     assert tb.NetworkAutoregression(y, links).data.mask[0].tolist() == [True, False, True]
 
 
@@ -140,6 +142,8 @@ def test_input_is_neither_changed_nor_kept(rng):
         (lambda: tb.LinearRegression(np.ones(5), np.ones(6)), "5 rows but x has 6"),
         (lambda: tb.LinearRegression(pd.Series([1, 2]), pd.Series([1, 2], [0, 7])), "1.*7"),
         (lambda: tb.LinearRegression(np.eye(4), np.ones(4)), "MultivariateRegression"),
+        (lambda: tb.Model(range(9), intercept=True, skip=-1), "skip"),
+        (lambda: tb.VectorAutoregression(range(9), intercept="no"), "True or False"),
         (lambda: tb.MeanShift([]), "empty"),
         (lambda: tb.MeanShift([1.0]), "minimum length"),
         (lambda: tb.MeanShift([[1, 2], [3]]), "same length"),

@@ -40,6 +40,8 @@ VARIANTS = {
     "title": "River flow, by year\n\n" + CLEAN,
     "padded title and footnote": "River flow,,\n" + CLEAN + "Source: a gauge,,\n",
     "units": CLEAN.replace("\n", "\n-,[m3/s],kg\n", 1),
+    "plain units": CLEAN.replace("\n", "\ns,mV,mV\n", 1),
+    "names in a comment": "# " + CLEAN.replace(",", " "),
     "line break in a name": CLEAN.replace("year", '"year\n(AD)"'),
     "ledger negatives": CLEAN.replace("-2", "(2)"),
     "comments": "# made in 2020\n" + CLEAN,
@@ -108,6 +110,39 @@ def test_quarters(content):
     )
 
 
+@pytest.mark.parametrize(
+    ("content", "last"),
+    [
+        ("day_key,v\n20231229,5\n20240102,2\n20240103,7\n", "20240103"),
+        ("v,trade_date\n5,3\n2,9\n7,10\n", "10"),
+        ("yr,month,v\n2023,11,5\n2023,12,2\n2024,1,7\n", "2024-01"),
+        ("date,hour,v\n2024-01-01,22,5\n2024-01-01,23,2\n2024-01-02,1,7\n", "2024-01-02 01:00:00"),
+        (
+            "time,date,v\n9:00,2024-01-01,5\n9:30,2024-01-01,2\n8:15,2024-01-02,7\n",
+            "2024-01-02 08:15:00",
+        ),
+        (
+            saved(
+                pd.DataFrame(
+                    {"v": [5, 2, 7], "l": [[1]] * 3}, pd.Index([3, 9, 10], name="k")
+                ).to_parquet
+            ),
+            "10",
+        ),
+    ],
+    ids=range(6),
+)
+def test_times_in_other_guises_are_labels(content, last):
+    frame = read(content)
+    assert (frame.to_dict("list"), str(frame.index[-1])) == ({"v": [5, 2, 7]}, last)
+
+
+def test_unusual_first_rows():
+    assert read("a,b\nNA,NA\n1.5,2\n3.5,1\n", missing="drop").shape == (3, 2)
+    dated = read("date,101,205\n2024-01-01,5,1\n2024-01-02,2,8\n2024-01-03,4,4\n")
+    assert list(dated.columns) == ["101", "205"]
+
+
 def test_unclear_dates_stay_text_until_settled():
     content = "date,v\n01/02/2024,5\n01/03/2024,2\n01/04/2024,7\n"
     assert read(content).index[0] == "01/02/2024"
@@ -165,6 +200,10 @@ def test_missing_values(blank):
         (CLEAN.replace("débit", "b"), "Two columns are named 'b'"),
         (CLEAN.replace("2002", ""), "row 1, column 'year'"),
         ("year,v\n2001,\n2002,\n2003,\n", "no column of numbers"),
+        ("site,101,205\na,0.5,1.5\nb,0.2,0.1\n", "could be names"),
+        ("a\n<0.1\n0.5\n0.7\n0.2\n0.9\n", "'<0.1' at row 0"),
+        ("site,v\na,1.5\nb,2\nTotal,3.5\n", "labelled 'Total'"),
+        (saved(lambda s: np.savez(s, a=[1])), "zip archive"),
         (CLEAN + "Total,5094.5,10\n", "'Total'"),
         (EUROPEAN.replace("963,25", "963.25"), "decimal"),
         ("a;b\n1,234;2,345\n3,456;1,111\n", 'decimal="."'),

@@ -99,9 +99,31 @@ def test_zero_rows_then_noise(rng, level, expected):
     assert fit(tb.MeanShift(y)).change_points.tolist() == expected
 
 
+@pytest.mark.parametrize(("height", "noise"), [(1, 0), (8, 1), (1e4, 1)])
+def test_steps_that_come_every_block_or_so(rng, height, noise):
+    y = np.tile(np.repeat([0, height], 15), 20) + noise * rng.normal(size=600)
+    assert fit(tb.MeanShift(y)).change_points.tolist() == list(range(15, 600, 15))
+
+
+@pytest.mark.parametrize("glitch", [15, -9999])
+def test_a_glitch_bends_neither_changes_nor_coefficients(rng, glitch):
+    x = rng.normal(size=(300, 3))
+    y = 20 + x[:, 0] + 0.5 * rng.normal(size=300)
+    x[40, 0], y[200] = glitch, glitch
+    assert fit(tb.LinearRegression(y, x)).coefficients[:, 0] == pytest.approx(
+        np.array([[1, 0, 0, 20]]), abs=0.15
+    )
+    assert not len(fit(tb.VectorAutoregression(x)).change_points)
+
+
 def test_boolean_data(rng):
     y = rng.random(600) < np.repeat([0.1, 0.7], 300)
     assert_near(fit(tb.MeanShift(y)).change_points, [300])
+
+
+def test_rare_events_are_not_outliers(rng):
+    y = rng.random(2000) < 0.02
+    assert fit(tb.MeanShift(y)).coefficients.ravel() == pytest.approx([y.mean()])
 
 
 def test_strengths_and_changed_variables(rng):

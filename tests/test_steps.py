@@ -70,6 +70,12 @@ def test_clusters(blocks, kappa, expected):
     assert (np.diff(steps.local_search(clusters).breaks) > 0).all()
 
 
+def test_own_candidates_are_sorted_and_checked():
+    assert steps.Candidates(with_jumps({}), [5, 4], 0.0).rows.tolist() == [120, 150]
+    with pytest.raises(ValueError, match="from 1 to 39"):
+        steps.Candidates(with_jumps({}), [0], 0.0)
+
+
 def test_segment_coefficients_keep_the_small_jumps():
     solution = with_jumps({0: 1, 3: 0.1, 10: 5, 11: 2, 20: 0.2, 21: 0.4, 30: -4})
     clusters = steps.cluster(steps.hard_threshold(solution, 1))

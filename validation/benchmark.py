@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import time
@@ -102,7 +103,7 @@ def large_fit(simulator: str, n: int, p: int) -> dict[str, str]:
 
     simulate = getattr(tb.simulate, simulator)
     simulate(200, 5).model.fit(solver="native")
-    sample = simulate(n, p, 4, non_zero=5)
+    sample = simulate(n, p, 2, non_zero=5)
     results = []
     took = seconds(lambda: results.append(sample.model.fit(solver="native").change_points), 1.0)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024 ** (sys.platform == "darwin")
@@ -114,7 +115,8 @@ def large_fit(simulator: str, n: int, p: int) -> dict[str, str]:
         "Time": f"{took:.2f} s",
         "Data": f"{size / 1e6:.0f} MB",
         "Process peak": f"{peak * 1024 / 1e6:.0f} MB",
-        "Changes found, of 4": str(len(results[0])),
+        "Target peak": f"{4 * size / 1e6 + 400:.0f} MB",
+        "Changes found, of 2": str(len(results[0])),
     }
 
 
@@ -141,6 +143,8 @@ def main() -> None:
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
 
     threadpool_limits(1)
+    if hasattr(os, "sched_setaffinity"):  # Clarabel has threads of its own.
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     if options.one:
         print(json.dumps(large_fit(options.one[0], *map(int, options.one[1:]))))
         return

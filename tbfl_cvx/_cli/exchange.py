@@ -43,7 +43,7 @@ def export(
     from tbfl_cvx._cli.outputs import refuse_overwriting
     from tbfl_cvx._files import exchange
     from tbfl_cvx._files.store import is_saved_result
-    from tbfl_cvx._refined.method import default_block_size
+    from tbfl_cvx._refined.step_one import default_block_size
 
     source, targets = Input.among(locals()), [out / name for name in exchange.FILES]
     refuse_overwriting(targets, [file, adjacency])
@@ -52,7 +52,8 @@ def export(
 
     def solve() -> tb.Solution:
         if is_saved_result(file):
-            if (lambda1, lambda2, block_size, model) != (None,) * 4:
+            chosen = (lambda1, lambda2, block_size, model, columns, response, predictors, order)
+            if any(value is not None for value in chosen):
                 raise ValueError("A saved result fixes the model, the blocks and the lambdas.")
             return tb.load(file).solution
         loaded, account = source.load()

@@ -9,7 +9,8 @@ import pandas as pd
 
 from tbfl_cvx import models
 from tbfl_cvx._cli.options import ModelName
-from tbfl_cvx._files.reader import match_name, read_table
+from tbfl_cvx._files.columns import match_name
+from tbfl_cvx._files.reader import read_table
 from tbfl_cvx._parallel import announce
 from tbfl_cvx._result import name_some
 
@@ -99,18 +100,24 @@ class Input:
                 return models.VectorAutoregression(frame, order, intercept, missing=missing)
             case ModelName.network:
                 return models.NetworkAutoregression(frame, self._links(), order, missing=missing)
-        chosen = [match_name(name, list(frame.columns)) for name in response]
-        if len(chosen) == frame.shape[1]:
-            raise ValueError("No column is left as a predictor. For a mean shift, use --columns.")
+        aside = frame.attrs["set_aside"]
+        chosen = list(
+            dict.fromkeys(match_name(name, [*frame.columns, *aside]) for name in response)
+        )
+        if not set(chosen) < set(frame.columns):
+            raise ValueError(
+                f"The regression lacks its response or a predictor. Set aside: {aside or 'none'}. "
+                "Name the predictors in --predictors, or use --time none."
+            )
         regression = models.LinearRegression if len(chosen) == 1 else models.MultivariateRegression
         return regression(frame[chosen], frame.drop(columns=chosen), intercept, missing=missing)
 
     def _links(self) -> pd.DataFrame:
         """Read the adjacency table. Its rows follow its own row names, or else its columns."""
-        links = read_table(self.adjacency)
-        if len(links) == links.shape[1] and set(links.index) != set(links.columns):
-            links.index = links.columns
-        return links
+        links = read_table(self.adjacency, time=False)
+        if links.attrs["set_aside"] or links.shape[1] == len(links) + 1:  # It has row names.
+            return read_table(self.adjacency, time=next(iter(links.attrs["set_aside"] or links)))
+        return links.set_axis(links.columns) if len(links) == links.shape[1] else links
 
 
 def _names(given: list[str] | None) -> list[str]:

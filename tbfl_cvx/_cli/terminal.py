@@ -19,7 +19,7 @@ NOT_OPTIMAL, REFUSED, INTERRUPTED = 1, 2, 130
 # The library's messages name its Python arguments. These are the flags that stand for them.
 SPELLINGS = {
     r'\b(missing|decimal|delimiter|encoding|sheet|solver|method|form)=("[^"]*")': r"--\1 \2",
-    r'(--\w+) "([\w.,-]+)"': r"\1 \2",
+    r'(--\w+) "([\w-]+)"': r"\1 \2",
     r"\bheader=True\b": "--header",
     r"\bheader=False\b": "--no-header",
     r"\bday_first=True\b": "--day-first",

@@ -24,8 +24,9 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a temporary file that takes the place of `path` if the block ends without error."""
     check_writable(path)
-    if Path(path).exists() and not Path(path).is_file():  # A pipe or a device is not replaced.
-        with open(path, "wb") as stream:
+    special = Path(path).exists() and not Path(path).is_file()
+    if special or os.path.abspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/")):
+        with open(path, "ab") as stream:  # A pipe, a device or an open stream is not replaced.
             yield stream
         return
     target = Path(path).resolve()

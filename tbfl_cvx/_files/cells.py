@@ -81,7 +81,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
         return "."
     raise ValueError(
         f"{marked[0]!r} could have decimals or a thousands separator, and nothing in the file "
-        'says which. Give the decimal mark: decimal="." or decimal=",".'
+        'says which. Give the decimal mark: decimal="." for a point, or decimal="," for a comma.'
     )
 
 
@@ -89,7 +89,11 @@ def to_numbers(column: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]
     """Return a column's numbers, with NaN elsewhere, and which cells hold other text."""
     if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), bool)
-    codes, distinct = pd.factorize(column.astype(object).where(column.notna(), ""))
+    cells = column.astype(object).where(column.notna(), "")
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # Parquet's lists and records.
+        codes, distinct = pd.factorize(cells.map(str))
     values, wordy = np.full(len(distinct), np.nan), np.zeros(len(distinct), bool)
     for i, cell in enumerate(distinct):
         if isinstance(cell, int | float):  # A workbook's own number has no spelling.

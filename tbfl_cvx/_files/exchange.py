@@ -9,7 +9,7 @@ import numpy as np
 from tbfl_cvx._blocks import block_edges
 from tbfl_cvx._checks import Table, as_table
 from tbfl_cvx._files.atomic import replacing, write_text
-from tbfl_cvx._files.reader import read_columns
+from tbfl_cvx._files.columns import read_columns
 from tbfl_cvx._files.source import Dialect
 from tbfl_cvx._problem import Problem, Solution
 from tbfl_cvx._types import Floats

@@ -5,19 +5,30 @@ import re
 from tbfl_cvx._files.cells import is_missing, is_number, is_value
 from tbfl_cvx._files.delimiters import Rows, usual_width
 
+CENSORED = re.compile(r"[<>~]=?\s*[\d.]")
+UNIT = re.compile(
+    r"|-|[(\[].*|%|°[CF]?|.+/.+|[kMmµun]?(?:s|V|A|W|g|m|Pa|Hz|Wh|l)|sec|min|h|K|dB|ppm|deg|USD|EUR"
+)
+
 
 def find_header(rows: Rows, header: bool | None) -> tuple[list[str] | None, int, int]:
     """Return the names if there are any, the first row of data, and the number of columns."""
     width = usual_width(rows)
     body = [row for row in rows[len(rows) // 2 :] if len(row) == width][:20]
     numeric = [j for j in range(width) if 2 * sum(is_number(row[j]) for row in body) > len(body)]
+    timed = [j for j in range(width) if j not in numeric and all(is_value(row[j]) for row in body)]
     used = sum(any(row[j] for row in body) for j in range(width))
 
     def is_data(row: list[str]) -> bool:
         cells = [row[j] for j in numeric if j < len(row)]
         if not all(is_number(cell) or is_missing(cell) for cell in cells):
             return False
-        return any(map(is_value, row)) or (width == 1 and row[0].lower() in ("", "na", "nan"))
+        if any(
+            j < len(row) and row[j] and not is_value(row[j]) and not is_missing(row[j])
+            for j in timed
+        ):
+            return False
+        return any(map(is_value, row)) or all(cell.lower() in ("", "na", "nan") for cell in row)
 
     first = next((i for i, row in enumerate(rows) if is_data(row)), None)
     if first is None:
@@ -27,7 +38,7 @@ def find_header(rows: Rows, header: bool | None) -> tuple[list[str] | None, int,
         if sum(map(bool, row)) >= max(used - 1, 1) and not any(row[width:])
         and (used != 2 or row[-1] or sum(map(bool, row)) == 2)
     ]  # fmt: skip
-    wordy = [i for i in wide if not any(map(is_value, rows[i]))]
+    wordy = [i for i in wide if not any(is_value(c) or CENSORED.match(c) for c in rows[i])]
     units = len(wordy) and first - 1 > wordy[0] and _is_units(rows[first - 1])
     place = next((i for i in reversed(wordy) if not (units and i == first - 1)), None)
     place = wide[-1] if place is None and wide else place
@@ -48,26 +59,33 @@ def find_header(rows: Rows, header: bool | None) -> tuple[list[str] | None, int,
 
 
 def _is_units(row: list[str]) -> bool:
-    """Spot a row of units under the names: no values, and brackets, dashes or gaps among them."""
-    marked = any(cell in ("", "-") or cell[0] in "([" for cell in row)
-    return len(row) > 1 and marked and not any(map(is_value, row)) and "NA" not in row
+    """Spot a row of units under the names: no values, and mostly units, dashes or gaps."""
+    units = sum(bool(UNIT.fullmatch(cell)) for cell in row)
+    return len(row) > 1 and 2 * units > len(row) and not any(map(is_value, row))
 
 
 def _numbers_as_names(rows: Rows) -> bool:
     """Spot a header such as pandas' 0,1,2, or raise if it might as well be data."""
-    top = rows[0][1:] if rows[0][0] == "" else rows[0]
-    counts_up = all(cell.isdigit() for cell in top) and all(
-        int(cell) == int(top[0]) + j for j, cell in enumerate(top)
-    )
-    if not top or not counts_up or (len(top) == 1 and top != ["0"]):
+    places = [j for j, cell in enumerate(rows[0]) if is_number(cell)]
+    top = [rows[0][j] for j in places]
+    if not top or not all(cell.isascii() and cell.isdigit() for cell in top) or len(rows) < 2:
         return False
-    whole = [all(re.fullmatch(r"[+-]?\d*", row[j]) for row in rows[1:] if j < len(row))
-             for j in range(len(rows[0]))]  # fmt: skip
-    if rows[0][0] == "" or (len(top) > 1 and not any(whole)):
+    whole = any(
+        all(row[j].lstrip("+-").isdigit() or not row[j] for row in rows[1:] if j < len(row))
+        for j in places
+    )
+    counts_up = all(int(cell) == int(top[0]) + j for j, cell in enumerate(top))
+    if counts_up and len(top) > 1 and (rows[0][0] == "" or not whole):
         return True
-    if len(top) <= 2 and any(whole):
-        return False
-    raise ValueError(
-        f"The first row, {','.join(top[:5])}, could be names or data. Say which: header=True or "
-        "header=False."
-    )
+    if len(top) == 1:
+        if top == ["0"] and rows[0][0] == "":
+            return True
+        doubtful = top == ["0"] and not whole
+    else:  # Distinct whole numbers stand out above columns of fractions.
+        doubtful = (counts_up and len(top) > 2) or (not whole and len(set(top)) == len(top))
+    if doubtful:
+        raise ValueError(
+            f"The first row, {','.join(rows[0][:5])}, could be names or data. Say which: "
+            "header=True or header=False."
+        )
+    return False

@@ -25,6 +25,7 @@ class RawTable:
     columns: list[pd.Series]
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    indexed: bool = False  # The file itself marks its first column as an index.
 
 
 def table_from_text(
@@ -48,13 +49,16 @@ def table_from_text(
 
     rows = split(sample, delimiter)
     names, first, width = find_header(rows, header)
+    if names is None and header is not False and (above := numbers[first]) > 0:
+        names = _commented_names(lines[above - 1], delimiter, width)
+        title_lines = first
+    else:
+        title_lines = first - (names is not None)
     last = len(numbers)
     while last > first + 1 and _is_footnote(split([lines[numbers[last - 1]]], delimiter)[0], width):
         last -= 1
-    notes = _skipped(first - (names is not None), len(numbers) - last)
     kept = numbers[first:last]
-    if kept and (blank := kept[-1] - kept[0] + 1 - len(kept)):
-        notes.append(f"{blank} blank or comment line(s) among the data are not counted as rows.")
+    notes = _notes(names, title_lines, kept, len(numbers) - last)
     body = [lines[i] for i in kept]
     # pandas is far faster at numbers, and is left to it once the sample proves a decimal point.
     plain = decimal != "," and any(
@@ -79,7 +83,18 @@ def table_from_cells(cells: pd.DataFrame, header: bool | None) -> RawTable:
     while last > first + 1 and _is_footnote(as_text(cells[last - 1 : last])[0], width):
         last -= 1
     columns = [column.infer_objects() for _, column in cells[first:last].items()]
-    return RawTable(names, columns, notes=_skipped(first - (names is not None), len(cells) - last))
+    notes = _notes(
+        names, first - (names is not None), cells.index[first:last].tolist(), len(cells) - last
+    )
+    return RawTable(names, columns, notes=notes)
+
+
+def _commented_names(line: str, delimiter: str, width: int) -> list[str] | None:
+    """Return the names in a comment such as NumPy's savetxt writes, if `line` is one."""
+    cells = split([line[1:]], delimiter)[0] if line.startswith("#") and line[1:].strip() else []
+    return (
+        cells if len(set(cells)) == len(cells) == width and not any(map(is_value, cells)) else None
+    )
 
 
 def _join_quoted(lines: list[str]) -> None:
@@ -94,11 +109,19 @@ def _join_quoted(lines: list[str]) -> None:
         lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
 
 
-def _skipped(above: int, below: int) -> list[str]:
-    counts = {"above": above, "below": below}
-    return [
-        f"{n} line(s) of text {side} the table were skipped." for side, n in counts.items() if n
-    ]
+def _notes(names: list[str] | None, above: int, kept: list[int], below: int) -> list[str]:
+    """Say what was left out around and among the lines that were `kept`."""
+    counts = {
+        "line(s) of text above the data were skipped.": above,
+        "line(s) of text below the data were skipped.": below,
+        "blank or comment line(s) among the data are not counted as rows.": (
+            kept[-1] - kept[0] + 1 - len(kept) if kept else 0
+        ),
+    }
+    notes = [f"{count} {text}" for text, count in counts.items() if count]
+    return notes + (
+        ["The first row was read as data. If it is names, use header=True."] * (not names)
+    )
 
 
 def _is_blank(line: str) -> bool:

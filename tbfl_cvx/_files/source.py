@@ -43,11 +43,14 @@ class Dialect:
 def raw_table(source: Any, dialect: Dialect) -> RawTable:
     """Read a table, telling the kind of file by its content and not by its name."""
     content = _content(source)
+    zipped = isinstance(content, bytes) and content.startswith(b"PK\x03\x04")
+    if dialect.sheet is not None and not zipped:
+        raise ValueError(f"The sheet {dialect.sheet!r} was asked for, but the file is no workbook.")
     if isinstance(content, bytes):
         for magic, kind in OTHER_KINDS.items():
             if content.startswith(magic) and (magic != b"MATLAB" or b"MAT-file" in content[:30]):
                 raise ValueError(f"The file is {kind}.")
-        if content.startswith(b"PK\x03\x04"):
+        if zipped:
             return table_from_cells(_parse("Excel", _sheet, content, dialect), dialect.header)
         if content.startswith(b"PAR1"):
             return _parse("Parquet", _parquet, content, dialect)
@@ -120,8 +123,13 @@ def _parse(kind: str, parser: Any, content: bytes, dialect: Dialect) -> Any:
 
 
 def _sheet(stream: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
-    unpacked = sum(member.file_size for member in zipfile.ZipFile(stream).filelist)
-    _refuse_above(unpacked, MOST_BYTES, "bytes once unpacked")
+    members = zipfile.ZipFile(stream).filelist
+    if not any(member.filename.startswith("xl/") for member in members):
+        raise _RefusedError(
+            "The file is a zip archive, and not an xlsx workbook. Unpack it, or if it is a saved "
+            "result, open it with tbfl show or load."
+        )
+    _refuse_above(sum(member.file_size for member in members), MOST_BYTES, "bytes once unpacked")
     with pd.ExcelFile(stream, engine="openpyxl") as book:
         names = book.sheet_names
         if dialect.sheet is None:
@@ -131,7 +139,7 @@ def _sheet(stream: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
                 if not pd.read_excel(book, name, header=None, nrows=200).empty
             ]
         else:
-            chosen = [name for name in names if name.casefold() == dialect.sheet.casefold()]
+            chosen = [name for name in names if name.casefold() == str(dialect.sheet).casefold()]
         if len(chosen) > 1 or (dialect.sheet is not None and not chosen):
             raise _RefusedError(
                 f'The workbook has the sheets {names}. Choose one, as in sheet="{names[0]}".'
@@ -145,17 +153,19 @@ def _parquet(stream: io.BytesIO, _: Dialect) -> RawTable:
     file = parquet.ParquetFile(stream)
     _refuse_above(file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "values")
     frame = file.read(use_threads=False).to_pandas(use_threads=False)
-    if frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame))):
+    indexed = frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame)))
+    if indexed:
         names = [name or "" for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
-    return RawTable([str(name) for name in frame.columns], [column for _, column in frame.items()])
+    columns = [column for _, column in frame.items()]
+    return RawTable([str(name) for name in frame.columns], columns, indexed=indexed)
 
 
 def _npy(stream: io.BytesIO, _: Dialect) -> RawTable:
     array = np.load(stream, allow_pickle=False)
     _refuse_above(array.size, MOST_CELLS, "values")
-    if array.ndim not in (1, 2):
-        raise _RefusedError(f"The array has shape {array.shape}; a table has 1 or 2 dimensions.")
+    if array.ndim not in (1, 2) or not array.size:
+        raise _RefusedError(f"The array has shape {array.shape}; a table has rows and columns.")
     frame = pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False))
     names = list(array.dtype.names) if array.dtype.names else None
     return RawTable(names, [column for _, column in frame.items()])

@@ -17,15 +17,25 @@ COUNTER_NAMES = {"", "t", "n", "no", "nr", "#", "id", "index", "row", "rowname",
                  "observation", "step", "sample", "day", "week", "month", "quarter", "hour",
                  "minute", "second", "seconds", "epoch"}  # fmt: skip
 # These complete a column of years.
-YEAR_PARTS = {"quarter": "Q", "qtr": "Q", "month": "M", "week": "W", "day": "D", "hour": "H"}
+YEAR_PARTS = {
+    "quarter": "Q",
+    "qtr": "Q",
+    "month": "M",
+    "week": "W",
+    "day": "D",
+    "hour": "H",
+    "minute": "N",
+}
 # A column is of times if this share of it looks so; the rest are then errors.
 MOSTLY = 0.8
 YEARS = range(1500, 2200)
 
+TIME_WORD = re.compile(r"(?i:(?<![a-z])(date|time|timestamp|ts|unix)(?![a-z]))|[a-z](Date|Time)\b")
+CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?")
 NUMERIC_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)\b(.*)")
 QUARTER = re.compile(r"(\d{4})[-: ]?q([1-4])|q([1-4])[-/ ]?(\d{4})", re.IGNORECASE)
 MONTH_FORMATS = ("%Y-%m", "%Y/%m", "%YM%m", "%m/%Y", "%m-%Y", "%b %Y", "%B %Y", "%b-%Y", "%Y %b",
-                 "%Y-%b", "%b-%y")  # fmt: skip
+                 "%Y-%b")  # fmt: skip
 DAY_FORMATS = ("ISO8601", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d-%b-%Y", "%d-%b-%y",
                "%d%b%Y", "%b %d %Y")  # fmt: skip
 
@@ -54,12 +64,44 @@ def counts_time(name: str, values: np.ndarray, first: bool) -> str | None:
         return None
     rows = present[0] in (0, 1) and (steps == 1).all()
     rising = (steps >= 0).all() and steps.any()
+    if rising and (TIME_WORD.search(name) or (first and _are_stamps(present))):
+        return "time"
     if rows or (key(name) in COUNTER_NAMES and rising) or (first and not name):
         return "row numbers" if rows or key(name) in ("", "id", "row") else "time"
     even = (steps != 0).all() and np.allclose(steps, steps[0], rtol=0.02, atol=0)
     years = rising and (steps > 0).all() and all(v in YEARS for v in present[[0, -1]] // 1)
     years = years and np.median(steps) <= 10 and len(np.unique(steps.round(2))) <= 4
     return "time" if first and ((even and (rising or abs(steps[0]) == 1)) or years) else None
+
+
+def _are_stamps(values: np.ndarray) -> bool:
+    """Spot YYYYMM, YYYYMMDD, and Unix seconds or milliseconds, of a span that suits them."""
+    if (values % 1).any():
+        return False
+    for months in (values, values // 100):
+        if (
+            all(v in YEARS for v in months[[0, -1]] // 100)
+            and np.isin(months % 100, range(1, 13)).all()
+        ):
+            return True
+    return any(unit <= values[0] and values[-1] < 2 * unit for unit in (1e9, 1e12))
+
+
+def with_clock(dates: pd.Index, parts: dict[str, np.ndarray], clocks: list[pd.Series]) -> pd.Index:
+    """Add columns of hours, minutes or clock times to dates."""
+    if not isinstance(dates, pd.DatetimeIndex):
+        return dates
+    for letter, unit in (("H", "h"), ("N", "min")):
+        dates = dates + pd.to_timedelta(parts[letter], unit) if letter in parts else dates
+    for clock in clocks[:1]:
+        text = clock.astype(str).str.strip().str.replace(r"^(\d+:\d+)$", r"\1:00", regex=True)
+        dates = dates + pd.to_timedelta(text.to_numpy(object), errors="coerce")
+    return dates
+
+
+def is_clock(column: pd.Series) -> bool:
+    """Return whether a column holds times of day, with no date."""
+    return all(CLOCK.fullmatch(str(cell).strip()) for cell in column[:100])
 
 
 def number_labels(values: np.ndarray) -> pd.Index:
@@ -72,18 +114,14 @@ def number_labels(values: np.ndarray) -> pd.Index:
 
 
 def year_labels(years: np.ndarray, parts: dict[str, np.ndarray]) -> pd.Index:
-    """Join years with their quarters, months and so on, each given under its letter."""
-    numbers = {"Y": years} | parts
-    if not all(np.isfinite(values).all() for values in numbers.values()):
+    """Join years with their months and days, or quarters or weeks, each under its letter."""
+    letters = [c for c in ("MD" if "M" in parts else "QWD") if c in parts]
+    numbers = np.column_stack([years, *(parts[letter] for letter in letters)])
+    if not letters or not np.isfinite(numbers).all():
         return number_labels(years)
-    columns = [
-        [
-            f"{v:.0f}" if unit == "Y" else f"{unit}{v:.0f}" if unit == "Q" else f"-{v:02.0f}"
-            for v in values
-        ]
-        for unit, values in numbers.items()
-    ]
-    return text_labels(pd.Series(["".join(row) for row in zip(*columns, strict=True)]), None)[0]
+    spelling = "{:.0f}" + "".join("Q{:.0f}" if c == "Q" else "-{:02.0f}" for c in letters)
+    texts = pd.Series([spelling.format(*row) for row in numbers])
+    return text_labels(texts, None)[0] if letters[0] in "MQ" else pd.Index(texts, dtype=object)
 
 
 def text_labels(column: pd.Series, day_first: bool | None) -> tuple[pd.Index, list[str]]:
@@ -92,6 +130,10 @@ def text_labels(column: pd.Series, day_first: bool | None) -> tuple[pd.Index, li
         return pd.Index(column), []
     present = column.notna() & (column.astype(str).str.strip() != "")
     texts = column.astype(object).where(present, "").map(lambda cell: str(cell).strip())
+    if texts.iloc[-1].casefold() in ("total", "totals", "sum", "mean", "average"):
+        raise ValueError(
+            f"The last row is labelled {texts.iloc[-1]!r}. Remove it if it is not data."
+        )
     if holds_times(texts[present]):
         for row in np.flatnonzero(present & texts.map(lambda t: not TIME.fullmatch(t)))[:1]:
             raise ValueError(

@@ -139,16 +139,34 @@ def score_sums(x: Floats, e: Floats, batches: int) -> Floats:
 
 
 @kernel
-def clipped_scale(e: Floats, limit: float, passes: int) -> Floats:
-    """Return each column's root mean square, recomputed with entries clipped at `limit` of it."""
+def sharpness(e: Floats, width: int, scale: Floats) -> Floats:
+    """Compare the `width` rows from each row on with those before. Return the largest z^2."""
     count, p_y = e.shape
-    bound, scale = np.full(p_y, np.inf), np.zeros(p_y)
-    for _ in range(passes):
-        squares = np.zeros(p_y)
+    sharp, contrast = np.zeros(count), np.zeros(p_y)
+    for t in range(-width, count - width):
+        for h in range(p_y):
+            contrast[h] += e[t + width, h]
+            contrast[h] -= 2 * e[t, h] if t >= 0 else 0.0
+            contrast[h] += e[t - width, h] if t >= width else 0.0
+            if width <= t + 1 < count and scale[h] > 0.0:
+                sharp[t + 1] = max(sharp[t + 1], (contrast[h] / scale[h]) ** 2 / (2 * width))
+    return sharp
+
+
+@kernel
+def clipped_scale(e: Floats, limit: float) -> Floats:
+    """Return each column's root mean square with its entries clipped at `limit` times the result.
+
+    Clipping is repeated until no column's scale falls by a tenth.
+    """
+    count, p_y = e.shape
+    scale, falling = np.full(p_y, np.inf), True
+    while falling:
+        squares, falling = np.zeros(p_y), False
         for t in range(count):
             for h in range(p_y):
-                squares[h] += min(e[t, h] ** 2, bound[h])
+                squares[h] += min(abs(e[t, h]), limit * scale[h]) ** 2
         for h in range(p_y):
+            falling |= 1e-12 < math.sqrt(squares[h] / count) < 0.9 * scale[h]
             scale[h] = math.sqrt(squares[h] / count)
-            bound[h] = (limit * scale[h]) ** 2
     return scale

@@ -1,7 +1,7 @@
 """The refined method: Step I's candidates, refitted, pruned and moved under one criterion.
 
-From the bottom up: `scaling` removes units, `segments` fits any stretch of rows, `noise` and
-`correlation` measure how the noise departs from white, `evidence` is the criterion, `location`
-places one change and bounds its error, `search` finds the set of changes, and `method` joins
-these to Step I.
+From the bottom up: `scaling` removes units, and `segments` fits any stretch of rows. `outliers`,
+`noise` and `correlation` measure how the noise departs from white. `evidence` is the criterion,
+`location` places one change and bounds its error, and `search` finds the set of changes.
+`step_one` poses Step I, `method` runs the rest, and `report` describes what it found.
 """

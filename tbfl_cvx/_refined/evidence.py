@@ -129,7 +129,7 @@ class Criterion:
         welch = right.count * first + left.count * second
         welch = np.maximum(welch / (left.count * first + right.count * second), 1.0)
         # A side with few rows for each predictor fits single residuals, and so has their tails.
-        exposed = min(min(self.segments.data.p_x, ENOUGH_ROWS) / min(left.count, right.count), 1)
+        exposed = min(min(self.segments.slopes, ENOUGH_ROWS) / min(left.count, right.count), 1)
         return pooled, welch * (1 + exposed * (self.noise.tails - 1))
 
     def _fits(self, start: int, split: int, stop: int) -> tuple[SegmentFit, SegmentFit, SegmentFit]:

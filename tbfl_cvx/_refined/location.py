@@ -61,8 +61,8 @@ def relocate(criterion: Criterion, start: int, split: int, stop: int, margin: in
         if not start + margin <= split <= stop - margin or allowed.min() < loss[split - start - 1]:
             split = start + margin + int(allowed.argmin())
     # A side with few rows for each predictor fits a row only if it already holds it.
-    p_x = criterion.segments.data.p_x
-    if min(split - start, stop - split) < min(ROWS_PER_PREDICTOR * (p_x - 1), ENOUGH_ROWS):
+    slopes = criterion.segments.slopes
+    if min(split - start, stop - split) < min(ROWS_PER_PREDICTOR * slopes, ENOUGH_ROWS):
         return _strongest_near(criterion, start, split, stop, margin, SHORT_STEPS)
     return split
 

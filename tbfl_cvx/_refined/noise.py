@@ -7,15 +7,11 @@ import numpy as np
 
 from tbfl_cvx._data import Data, segments
 from tbfl_cvx._refined.correlation import Correlation, measure_correlation
+from tbfl_cvx._refined.outliers import OUTLIER_LIMIT
 from tbfl_cvx._refined.scaling import column_squares
 from tbfl_cvx._refined.segments import rss_floor, usable
 from tbfl_cvx._types import Bools, Floats, Ints
 
-# Gaussian noise passes this many standard deviations once in 16,000 values.
-OUTLIER_LIMIT = 4.0
-# Each pass of clipping cuts a gross outlier's weight in the scale by about sqrt(n) / 4.
-SCALE_PASSES = 4
-MAD_TO_SD = 1.4826
 # Kurtosis is measured on about this many values. One that is still beyond the limit after the
 # filter belongs to a change not yet found, and not to the tails.
 TAIL_VALUES, TAIL_LIMIT = 1_000_000, 1.5 * OUTLIER_LIMIT
@@ -57,23 +53,11 @@ class Noise:
         return cls(np.ones(shape), ones, Correlation(np.ones(free)), ones, 0.0)
 
 
-def outliers(e: Floats, burst: int) -> tuple[Ints, Ints, Floats]:
-    """Return the rows and columns of outlying residuals, and the amounts that pull them in.
-
-    This is Hampel's filter. A residual is judged against the median and spread of its
-    neighbours, so more than `burst` unusual rows together count as a segment and are left alone.
-    """
-    from tbfl_cvx._kernels.rows import clipped_scale
-
-    limit = OUTLIER_LIMIT * clipped_scale(e, OUTLIER_LIMIT, SCALE_PASSES)
-    rows, columns = np.nonzero((e > limit) | (e < -limit))
-    width = min(2 * burst + 1, len(e))
-    first = np.clip(rows - burst, 0, len(e) - width)
-    around = e[first[:, None] + np.arange(width), columns[:, None]]
-    centre = np.median(around, axis=1)
-    spread = MAD_TO_SD * np.median(abs(around - centre[:, None]), axis=1)
-    reach, offset = np.maximum(limit[columns], OUTLIER_LIMIT * spread), e[rows, columns] - centre
-    return rows, columns, np.clip(offset, -reach, reach) - offset
+def local_scale(e: Floats) -> Floats:
+    """Estimate the noise from differences of residuals, which a missed shift hardly touches."""
+    squares = column_squares(e) - np.einsum("th,th->h", e[1:], e[:-1])
+    squares -= (e[0] ** 2 + e[-1] ** 2) / 2
+    return np.sqrt(np.maximum(squares, 0.0) / (len(e) - 1))
 
 
 def measure_noise(data: Data, e: Floats, breaks: list[int], fits: Floats) -> Noise:

@@ -55,6 +55,7 @@ class Segments:
         self.mask, self.floor = usable(data), rss_floor(self.y)
         self.free = max(int(self.mask.sum()), 1)
         self._forced = np.arange(data.p_x) == data._intercept
+        self.slopes = data.p_x - (data._intercept is not None)
         self._stride = max(LEAST_STRIDE, data.p_x + 1)
         self._running = self._running_sums()
         self._fits: dict[tuple[int, int], SegmentFit] = {}

@@ -71,11 +71,22 @@ def _neighbours(adjacency: Any, names: tuple[str, ...]) -> Bools:
     if hasattr(adjacency, "toarray"):
         adjacency = adjacency.toarray()
     if isinstance(adjacency, pd.DataFrame):
-        adjacency = adjacency.rename(index=str, columns=str)
-        for axis, labels in enumerate(adjacency.axes):
-            if labels.is_unique and sorted(labels) == sorted(names):
-                adjacency = adjacency.reindex(list(names), axis=axis)
+        adjacency = adjacency.iloc[_order(adjacency.index, names), _order(adjacency.columns, names)]
     links, p = as_table(adjacency, "adjacency").values, len(names)
     if links.shape != (p, p):
         raise ValueError(f"adjacency has shape {links.shape}, but y's {p} columns need {(p, p)}.")
     return (links != 0) | np.eye(p, dtype=bool)
+
+
+def _order(labels: pd.Index, names: tuple[str, ...]) -> list[int]:
+    """Match labels to the columns' names, or go by position if they have none in common."""
+    given, wanted = [str(label) for label in labels], list(names)
+    if set(given) != set(wanted):
+        given, wanted = ([name.strip().casefold() for name in each] for each in (given, wanted))
+    if sorted(given) == sorted(wanted) and len(set(given)) == len(given):
+        return [given.index(name) for name in wanted]
+    if given != wanted and set(given) & set(wanted) and not isinstance(labels, pd.RangeIndex):
+        raise ValueError(
+            f"adjacency is labelled {list(labels)}, but y's columns are {list(names)}."
+        )
+    return list(range(len(given)))

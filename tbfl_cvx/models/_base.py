@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tbfl_cvx._blocks import block_edges
-from tbfl_cvx._checks import Table, as_table, shared_index
+from tbfl_cvx._checks import Table, as_table, shared_index, true_or_false, whole_number
 from tbfl_cvx._data import Data
 from tbfl_cvx._fit import fit
 from tbfl_cvx._problem import Problem
@@ -57,6 +57,7 @@ class Model:
         missing: str = "error",
     ) -> None:
         y = y if isinstance(y, Table) else as_table(y, "y", missing)
+        skip = whole_number(skip, "skip", 0)
         if x is None:
             x = Table(np.empty((len(y.values), 0)), (), None)
         elif not isinstance(x, Table):
@@ -67,7 +68,7 @@ class Model:
         free = np.ones(shape, bool) if mask is None else np.array(mask, dtype=bool)
         if free.shape != shape:
             raise ValueError(f"mask has shape {free.shape}, but (p_y, p_x) is {shape}.")
-        if intercept:
+        if true_or_false(intercept, "intercept"):
             ones = np.ones((len(y.values), 1))
             x = Table(np.hstack([x.values, ones]), (*x.names, "intercept"), None)
             free = np.hstack([free, np.ones((len(free), 1), bool)])

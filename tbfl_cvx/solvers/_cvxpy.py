@@ -156,14 +156,18 @@ def _solve_batch(
 
 def _run(programme: cp.Problem, solver: str, settings: dict[str, Any]) -> bool:
     """Solve, and return whether the solver stopped short of its own tolerance."""
-    advice = 'Allow more iterations (max_iter), or try solver="native".'
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # The gap decides.
             programme.solve(solver=solver.upper(), **({"warm_start": False} | settings))
     except (cp.SolverError, TypeError) as error:
-        raise SolverError(f"Solver {solver} failed: {error} {advice}") from error
+        raise SolverError(
+            f"Solver {solver} failed, or cannot take this problem: {error}"
+        ) from error
     value = programme.variables()[0].value
     if value is None or not np.isfinite(value).all():
-        raise SolverError(f"Solver {solver} stopped with no answer ({programme.status}). {advice}")
+        raise SolverError(
+            f"Solver {solver} stopped with no answer ({programme.status}). "
+            'Allow more iterations (max_iter), or try solver="native".'
+        )
     return programme.status != cp.OPTIMAL

@@ -2,10 +2,9 @@
 
 from tbfl_cvx._data import Data
 from tbfl_cvx._problem import Solution
-from tbfl_cvx._refined.method import find_breaks, min_length
+from tbfl_cvx._refined.method import final_segments, find_breaks, min_length
 from tbfl_cvx._refined.report import describe
 from tbfl_cvx._refined.scaling import Scaling, standardise
-from tbfl_cvx._refined.segments import Segments
 from tbfl_cvx._result import Result
 from tbfl_cvx._settings import Settings
 from tbfl_cvx.steps._threshold import hard_threshold
@@ -38,17 +37,23 @@ def refined_result(
     candidates = hard_threshold(solution, 0.0)
     rising = candidates.rows[solution.jump_norms[candidates.blocks].argsort(kind="stable")]
     breaks, criterion = find_breaks(standard, rising.tolist(), settings)
+    length, described = min_length(data.n, settings), describe(criterion, breaks)
+    fits = criterion.segments.coefficients(breaks)
+    limited = criterion.segments.data
+    del criterion  # It holds a copy of the responses.
     tuning = {
-        "min_segment_length": min_length(data.n, settings),
+        "min_segment_length": length,
         "sensitivity": settings.sensitivity or 1.0,
     }
     return Result(
         model=model,
         data=data,
         settings=settings.given(),
-        tuning=solution.problem._tuning() | tuning,
-        coefficients=Segments(standard).user_coefficients(breaks, scaling),
+        tuning={"method": "refined"} | solution.problem._tuning() | tuning,
+        coefficients=final_segments(limited, breaks, fits, length).user_coefficients(
+            breaks, scaling
+        ),
         candidates=candidates,
         scaling=scaling if solution.problem.data is standard else None,
-        **describe(criterion, breaks),
+        **described,
     )

@@ -28,6 +28,12 @@ class Candidates:
     blocks: Ints
     threshold: float
 
+    def __post_init__(self) -> None:
+        blocks, last = np.unique(self.blocks), len(self.solution.levels) - 1
+        if not np.isin(blocks, np.arange(1, last + 1)).all():
+            raise ValueError(f"Candidate blocks must be whole numbers from 1 to {last}: {blocks}.")
+        object.__setattr__(self, "blocks", blocks.astype(np.int64))
+
     @property
     def rows(self) -> Ints:
         """The first row of each of these blocks."""
