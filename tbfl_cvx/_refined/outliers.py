@@ -58,7 +58,11 @@ def find_outliers(e: Floats, burst: int) -> Outliers:
 
 def limit_leverage(standard: Data, burst: int) -> Data:
     """Shrink each row that has a gross value in a predictor, which could decide a fit alone."""
-    found = find_outliers(standard.x - _medians(standard.x), burst)
+    x, centre = standard.x, _medians(standard.x)
+    spread = MAD_TO_SD * _medians(abs(x[:: len(x) // SAMPLE_ROWS + 1] - centre))
+    reach = np.maximum(x.max(axis=0) - centre, centre - x.min(axis=0))
+    suspect = reach > OUTLIER_LIMIT / GROSS * spread
+    found = find_outliers(np.ascontiguousarray(x[:, suspect] - centre[suspect]), burst)
     gross = found.remaining < GROSS
     if not gross.any():
         return standard

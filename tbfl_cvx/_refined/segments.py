@@ -16,7 +16,7 @@ LEAST_STRIDE = 64
 RSS_FLOOR = 1e-13
 # With this many rows a sparse fit finds large coefficients, however many predictors there are.
 ENOUGH_ROWS = 30
-CACHE_BYTES = 100e6
+CACHE_BYTES = 50e6
 
 
 def usable(data: Data) -> Bools:
@@ -59,7 +59,8 @@ class Segments:
         self._stride = max(LEAST_STRIDE, data.p_x + 1)
         self._running = self._running_sums()
         self._fits: dict[tuple[int, int], SegmentFit] = {}
-        self._capacity = max(8, CACHE_BYTES // (8 * data.p_x * (data.p_x + 4 * data.p_y) + 2000))
+        numbers_in_a_fit = data.p_x**2 + 4 * data.p_y * (data.p_x + 1) + 250
+        self._capacity = max(8, CACHE_BYTES // (8 * numbers_in_a_fit))
 
     def fit(self, start: int, stop: int) -> SegmentFit:
         """Return the fit of rows ``start:stop``."""
