@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from tbfl_cvx._files.reader import read_table
     from tbfl_cvx._files.store import load
     from tbfl_cvx._networks import Network
-    from tbfl_cvx._problem import Problem, Solution
+    from tbfl_cvx._problem import Problem
     from tbfl_cvx._result import Result
+    from tbfl_cvx._solution import Solution
     from tbfl_cvx._verification import Verification
     from tbfl_cvx.models import (
         GaussianGraphical,
@@ -45,8 +46,9 @@ _HOMES = {
     "_files.reader": ("read_table",),
     "_files.store": ("load",),
     "_networks": ("Network",),
-    "_problem": ("Problem", "Solution"),
+    "_problem": ("Problem",),
     "_result": ("Result",),
+    "_solution": ("Solution",),
     "_verification": ("Verification",),
     "models": (
         "GaussianGraphical", "LinearRegression", "MeanShift", "Model", "MultivariateRegression",

@@ -1,4 +1,4 @@
-"""Step I: the convex problem (3.3), and a solution of it."""
+"""Step I: the convex problem (3.3)."""
 
 from __future__ import annotations
 
@@ -8,17 +8,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from tbfl_cvx import solvers
 from tbfl_cvx._blocks import Reduced, block_edges, reduce, typical_size
 from tbfl_cvx._certificate import certify, largest_lambda
 from tbfl_cvx._checks import non_negative
 from tbfl_cvx._data import Data, frozen, residuals
-from tbfl_cvx._display import Tabular
 from tbfl_cvx._memory import require_memory
-from tbfl_cvx._theta import as_theta, jumps_of, round_to_pattern
-from tbfl_cvx._types import Floats, Ints
+from tbfl_cvx._solution import Solution
+from tbfl_cvx._theta import as_theta, round_to_pattern
+from tbfl_cvx._types import Ints
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -197,59 +196,3 @@ class Problem:
         from tbfl_cvx._verification import verify
 
         return verify(self, theta, form, tol)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Solution(Tabular):
-    """An answer to a `Problem`, with exact zeros and its certificate.
-
-    Attributes
-    ----------
-    problem : Problem
-    levels : (blocks, p_y, p_x) array
-        The coefficients ``B_i`` in each block.
-    objective : float
-    gap : float
-        The optimum is proven to be at least ``objective * (1 - gap)``.
-    solver : str
-        Who solved it. "clarabel and native", say, if the native solver had to finish the work.
-    """
-
-    problem: Problem
-    levels: Floats
-    objective: float
-    gap: float
-    solver: str
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "levels", frozen(self.levels))
-
-    @cached_property
-    def theta(self) -> Floats:
-        """The jumps ``Theta_i``, of shape (blocks, p_y, p_x)."""
-        return frozen(jumps_of(self.levels))
-
-    @property
-    def jump_norms(self) -> Floats:
-        """``||Theta_i||_F`` for each block, with 0 for the first, which is not a change."""
-        return np.append(0.0, np.linalg.norm(self.theta[1:], axis=(1, 2)))
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return one row for each block that starts with a jump."""
-        blocks = np.flatnonzero(self.jump_norms)
-        return pd.DataFrame(
-            {
-                "block": blocks,
-                "row": self.problem.data.rows[self.problem.edges[blocks]],
-                "jump_norm": self.jump_norms[blocks],
-                "non_zero_jumps": np.count_nonzero(self.theta[blocks], axis=(1, 2)),
-            }
-        )
-
-    def _heading(self) -> str:
-        problem = self.problem
-        return (
-            f"Step I by {self.solver}: objective {self.objective:.8g}, gap {self.gap:.1e}\n"
-            f"{problem.shape[0]} blocks, lambda1 {problem.lambda1:.4g}, "
-            f"lambda2 {problem.lambda2:.4g}"
-        )

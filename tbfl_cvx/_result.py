@@ -20,7 +20,7 @@ from tbfl_cvx._version import package_versions
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from tbfl_cvx._problem import Solution
+    from tbfl_cvx._solution import Solution
     from tbfl_cvx.steps import Candidates, Clusters, CrossValidation, LocalSearch, Scaling
 
 # A printed table names this many changed variables, and counts the rest.

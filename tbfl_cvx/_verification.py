@@ -10,7 +10,8 @@ from tbfl_cvx._checks import one_of, positive
 from tbfl_cvx._data import residuals
 from tbfl_cvx._display import Tabular
 from tbfl_cvx._optimality import conditions, find_slip
-from tbfl_cvx._problem import Problem, Solution
+from tbfl_cvx._problem import Problem
+from tbfl_cvx._solution import Solution
 from tbfl_cvx._text import printable
 from tbfl_cvx._theta import arrange, jumps_of, round_to_pattern
 from tbfl_cvx._types import Bools, Floats

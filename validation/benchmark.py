@@ -115,7 +115,7 @@ def large_fit(simulator: str, n: int, p: int) -> dict[str, str]:
         "Time": f"{took:.2f} s",
         "Data": f"{size / 1e6:.0f} MB",
         "Process peak": f"{peak * 1024 / 1e6:.0f} MB",
-        "Target peak": f"{4 * size / 1e6 + 400:.0f} MB",
+        "Target peak": f"{4 * size / 1e6 + 400:.0f} MB" if n > p else "",
         "Changes found, of 2": str(len(results[0])),
     }
 

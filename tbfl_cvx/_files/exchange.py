@@ -11,7 +11,8 @@ from tbfl_cvx._checks import Table, as_table
 from tbfl_cvx._files.atomic import replacing, write_text
 from tbfl_cvx._files.columns import read_columns
 from tbfl_cvx._files.source import Dialect
-from tbfl_cvx._problem import Problem, Solution
+from tbfl_cvx._problem import Problem
+from tbfl_cvx._solution import Solution
 from tbfl_cvx._types import Floats
 from tbfl_cvx.models import Model
 

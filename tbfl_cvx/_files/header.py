@@ -15,24 +15,9 @@ def find_header(rows: Rows, header: bool | None) -> tuple[list[str] | None, int,
     """Return the names if there are any, the first row of data, and the number of columns."""
     width = usual_width(rows)
     body = [row for row in rows[len(rows) // 2 :] if len(row) == width][:20]
-    numeric = [j for j in range(width) if 2 * sum(is_number(row[j]) for row in body) > len(body)]
-    timed = [j for j in range(width) if j not in numeric and all(is_value(row[j]) for row in body)]
     used = sum(any(row[j] for row in body) for j in range(width))
-
-    def is_data(row: list[str]) -> bool:
-        cells = [row[j] for j in numeric if j < len(row)]
-        if not all(is_number(cell) or is_missing(cell) for cell in cells):
-            return False
-        if any(
-            j < len(row) and row[j] and not is_value(row[j]) and not is_missing(row[j])
-            for j in timed
-        ):
-            return False
-        return any(map(is_value, row)) or all(cell.lower() in ("", "na", "nan") for cell in row)
-
-    first = next((i for i, row in enumerate(rows) if is_data(row)), None)
-    if first is None:
-        raise ValueError("The file has no rows of numbers.")
+    first = _first_data_row(rows, body)
+    # Above the data, rows that are about as wide as it is could be names. Titles are narrower.
     wide = [
         i for i, row in enumerate(rows[:first])
         if sum(map(bool, row)) >= max(used - 1, 1) and not any(row[width:])
@@ -51,11 +36,23 @@ def find_header(rows: Rows, header: bool | None) -> tuple[list[str] | None, int,
     names = rows[place][:width]
     # R leaves out the name of its column of row names.
     padded = ["", *names] if len(names) == width - 1 and used == width else names
-    return (
-        padded + [""] * (width - len(padded)),
-        place + 1 + bool(units and place == first - 2),
-        width,
-    )
+    units_follow = bool(units and place == first - 2)
+    return padded + [""] * (width - len(padded)), place + 1 + units_follow, width
+
+
+def _first_data_row(rows: Rows, body: Rows) -> int:
+    """Return the first row that has numbers and times in the columns where the `body` has them."""
+    kinds = {}
+    for j, cells in enumerate(zip(*body, strict=True)):
+        if 2 * sum(map(is_number, cells)) > len(cells):
+            kinds[j] = is_number
+        elif all(map(is_value, cells)):
+            kinds[j] = is_value
+    for i, row in enumerate(rows):
+        fits = all(kinds[j](cell) or is_missing(cell) for j, cell in enumerate(row) if j in kinds)
+        if fits and (any(map(is_value, row)) or all(c.lower() in ("", "na", "nan") for c in row)):
+            return i
+    raise ValueError("The file has no rows of numbers.")
 
 
 def _is_units(row: list[str]) -> bool:

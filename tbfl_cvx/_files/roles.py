@@ -14,24 +14,18 @@ def assign_roles(
     """Say of each column whether it is a variable, the labels, or set aside and why."""
     roles: dict[str, str] = {}
     several = sum(column.numeric for column in found) > 1
-    for place, column in enumerate(found):
-        if wanted is not None and column.name in wanted:
-            role = "variable"
+    for column in found:
+        if column.name in (wanted or ()):
+            roles[column.name] = "variable"
         elif not column.numeric:
-            role = (
-                "time"
-                if times.holds_times(column.cells)
-                else "text"
-                if column.wordy.any()
-                else "empty"
-            )
+            words = "text" if column.wordy.any() else "empty"
+            roles[column.name] = "time" if times.holds_times(column.cells) else words
         elif time is not False and (several or _is_rising_time(column)):
-            first = all(roles[each.name] == "row numbers" for each in found[:place])
+            first = all(role == "row numbers" for role in roles.values())
             name = "x" if column.given_name is None else column.given_name
-            role = times.counts_time(name, column.numbers, first) or "variable"
+            roles[column.name] = times.counts_time(name, column.numbers, first) or "variable"
         else:
-            role = "variable"
-        roles[column.name] = role
+            roles[column.name] = "variable"
     clock: str | None
     if isinstance(time, str):
         clock = match_name(time, list(roles))
@@ -41,14 +35,10 @@ def assign_roles(
         clock = None if time is False else _best_clock(found, roles)
     roles |= {clock: "labels"} if clock else {}
     if any(column.name == clock and _is_calendar(column) for column in found):
-        parts = (
-            c.name
-            for c in found
-            if times.key(c.name) in times.YEAR_PARTS or times.is_clock(c.cells)
-        )
-        roles |= {
-            name: "part of the time" for name in parts if name not in [clock, *(wanted or ())]
-        }
+        for column in found:
+            finer = times.key(column.name) in times.YEAR_PARTS or times.is_clock(column.cells)
+            if finer and column.name not in [clock, *(wanted or ())]:
+                roles[column.name] = "part of the time"
     if wanted is not None:
         roles |= {n: "not chosen" for n, r in roles.items() if r == "variable" and n not in wanted}
     return roles

@@ -20,8 +20,9 @@ from tbfl_cvx._data import Data
 from tbfl_cvx._files.atomic import replacing
 from tbfl_cvx._files.labels import pack_index, unpack_index
 from tbfl_cvx._memory import require_memory
-from tbfl_cvx._problem import Problem, Solution
+from tbfl_cvx._problem import Problem
 from tbfl_cvx._result import Result
+from tbfl_cvx._solution import Solution
 
 FORMAT, VERSION, MANIFEST = "tbfl-cvx result", 1, "manifest.json"
 TYPES = {

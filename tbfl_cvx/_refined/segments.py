@@ -9,13 +9,14 @@ from tbfl_cvx._data import Data, frozen, segments
 from tbfl_cvx._refined.scaling import Scaling, column_squares
 from tbfl_cvx._types import Bools, Floats
 
-# Running sums are kept at least this many rows apart, and never take more room than the data.
-LEAST_STRIDE = 64
+# Running sums are kept at least this many rows apart, in no more than this room or the data's.
+LEAST_STRIDE, RUNNING_BYTES = 64, 10_000_000
 # Residual sums of squares are differences of running sums, and are not resolved below this share
 # of the total. Adding it to each makes noiseless data an ordinary case.
 RSS_FLOOR = 1e-13
 # With this many rows a sparse fit finds large coefficients, however many predictors there are.
 ENOUGH_ROWS = 30
+# The room for fits that may be asked for again.
 CACHE_BYTES = 50e6
 
 
@@ -56,7 +57,8 @@ class Segments:
         self.free = max(int(self.mask.sum()), 1)
         self._forced = np.arange(data.p_x) == data._intercept
         self.slopes = data.p_x - (data._intercept is not None)
-        self._stride = max(LEAST_STRIDE, data.p_x + 1)
+        sums_on_every_row = 8 * data.n * data.p_x * (data.p_x + data.p_y)
+        self._stride = max(LEAST_STRIDE, data.p_x + 1, sums_on_every_row // RUNNING_BYTES)
         self._running = self._running_sums()
         self._fits: dict[tuple[int, int], SegmentFit] = {}
         numbers_in_a_fit = data.p_x**2 + 4 * data.p_y * (data.p_x + 1) + 250

@@ -1,12 +1,12 @@
 """The refined method's steps after Step I."""
 
 from tbfl_cvx._data import Data
-from tbfl_cvx._problem import Solution
 from tbfl_cvx._refined.method import final_segments, find_breaks, min_length
 from tbfl_cvx._refined.report import describe
 from tbfl_cvx._refined.scaling import Scaling, standardise
 from tbfl_cvx._result import Result
 from tbfl_cvx._settings import Settings
+from tbfl_cvx._solution import Solution
 from tbfl_cvx.steps._threshold import hard_threshold
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tbfl_cvx._checks import non_negative
 from tbfl_cvx._data import residuals
-from tbfl_cvx._problem import Solution
+from tbfl_cvx._solution import Solution
 from tbfl_cvx._types import Floats, Ints
 from tbfl_cvx.steps._criteria import misfit
 
