@@ -82,7 +82,7 @@ class Data:
             return self.responses[response]
         if self.p_y == 1:
             return self.predictors[predictor]
-        return f"{self.responses[response]} ~ {self.predictors[predictor]}"
+        return f"{self.responses[response]}~{self.predictors[predictor]}"
 
 
 def frozen(values: object, dtype: type = float) -> Floats:

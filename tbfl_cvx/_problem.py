@@ -127,6 +127,13 @@ class Problem:
         form : {"stacked", "levels"}
             The variable is theta in vec order, multiplied by Z; or it is the levels in the same
             order, which solves far faster.
+
+        Returns
+        -------
+        cvxpy.Problem
+            With its `variable`, its `loss`, and its `jumps` and `levels` as (blocks, p_y p_x)
+            expressions. Once any problem made of these is solved, its `theta` holds the answer.
+            It also unpacks as ``programme, variable``.
         """
         from tbfl_cvx._formulation import formulate
 

@@ -100,7 +100,10 @@ class Result(Tabular):
 
     @property
     def changed_variables(self) -> list[list[str]]:
-        """For each change point, the names of the coefficients that changed."""
+        """For each change point, the coefficients that changed, as "response~predictor".
+
+        Where there is one response, or only an intercept, the other name stands alone.
+        """
         name = self.data._coefficient_name
         return [[name(h, j) for h, j in np.argwhere(mask)] for mask in self.changed]
 
@@ -168,13 +171,14 @@ class Result(Tabular):
         frame["changed"] = [name_some(names) for names in frame["changed"]]
         frame["low"] = [f"{a} to {b}" for a, b in zip(frame["low"], frame["high"], strict=True)]
         frame = frame.rename(columns={"low": "95% interval"}).drop(columns="high")
-        return frame.drop(columns="label") if self.data.index is None else frame
+        unlabelled = list(map(str, self.labels)) == list(map(str, self.change_points))
+        return frame.drop(columns="label") if unlabelled else frame
 
     def _footing(self) -> str:
         return self.solution._heading()
 
 
-def name_some(names: list[str] | tuple[str, ...]) -> str:
+def name_some(names: list[str] | tuple[str, ...], most: int = MOST_NAMES) -> str:
     """Join the first few names, and count the rest."""
-    rest = len(names) - MOST_NAMES
-    return ", ".join(names[:MOST_NAMES]) + (f" and {rest} more" if rest > 0 else "")
+    rest = len(names) - most
+    return ", ".join(names[:most]) + (f" and {rest} more" if rest > 0 else "")

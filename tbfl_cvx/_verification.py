@@ -130,8 +130,8 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
         verdict = f"Undecided: the optimum itself is certified only to {proof.gap:.1e}. Loosen the"
         verdict += " tolerance, or centre and scale the data."
     else:
-        verdict = f"Not optimal: {suboptimality:.1e} of the objective is excess"
-        verdict += f" (tolerance {tol:g}). "
+        verdict = "Not optimal: the objective's relative excess over the minimum is "
+        verdict += f"{suboptimality:.3g} (tolerance {tol:g}). "
         if slip:
             verdict += f"Likely cause: {slip[0]}. {slip[1]}"
         else:

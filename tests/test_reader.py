@@ -160,7 +160,8 @@ def test_columns_are_chosen_in_any_case_and_accounted_for():
         "site": "text",
         "A": "not chosen",
     }
-    assert read(content, time="a").index.tolist() == [3, 1, 4]
+    with pytest.warns(UserWarning, match="not sorted"):
+        assert read(content, time="a").index.tolist() == [3, 1, 4]
     assert list(read(content, time=False).columns) == ["row", "Time", "A", "B"]
 
 

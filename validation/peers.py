@@ -28,12 +28,18 @@ def kernel_cpd(y: np.ndarray) -> list[int]:
 
 
 def esac(y: np.ndarray) -> list[int]:
-    """Seeded binary segmentation with the ESAC score, which carries its own penalties."""
+    """Seeded binary segmentation with the ESAC score, which carries its own penalties.
+
+    Intervals may span the whole series. The default cap is too short for Setting A's changes.
+    """
     from skchange.detectors import SeededBinarySegmentation
     from skchange.interval_scorers import ESACScore
 
-    scaled = _in_noise_units(y)
-    return [int(row) for row in SeededBinarySegmentation(ESACScore()).fit(scaled).predict(scaled)]
+    search, scaled = (
+        SeededBinarySegmentation(ESACScore(), max_interval_length=len(y)),
+        _in_noise_units(y),
+    )
+    return [int(row) for row in search.fit(scaled).predict(scaled)]
 
 
 def available() -> dict[str, Detector]:

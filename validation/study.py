@@ -39,7 +39,7 @@ def _code_digest(function: Callable[..., Any]) -> str:
     package = Path(tb.__file__).parent
     unrelated = {"_cli", "_files", "plots"}
     files = [p for p in sorted(package.rglob("*.py")) if p.parent.name not in unrelated]
-    files.append(Path(function.__code__.co_filename))
+    files += [Path(function.__code__.co_filename), ROOT / "validation" / "peers.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
 
 

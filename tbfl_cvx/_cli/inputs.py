@@ -15,6 +15,8 @@ from tbfl_cvx._parallel import announce
 from tbfl_cvx._result import name_some
 
 REGRESSIONS = (ModelName.regression, ModelName.multivariate)
+# The text names this many columns and counts the rest. The JSON has them all.
+MOST_COLUMNS = 25
 # The models that each flag applies to.
 APPLIES = {
     "response": REGRESSIONS,
@@ -127,7 +129,7 @@ def _names(given: list[str] | None) -> list[str]:
 
 def describe(account: dict[str, Any]) -> list[str]:
     """Say which columns were used, which were set aside, and what was assumed."""
-    lines = [f"Columns used: {name_some(account['columns'])}"]
+    lines = [f"Columns used: {name_some(account['columns'], MOST_COLUMNS)}"]
     if aside := [f"{name} ({reason})" for name, reason in account["set_aside"].items()]:
-        lines.append(f"Set aside: {name_some(aside)}")
+        lines.append(f"Set aside: {name_some(aside, MOST_COLUMNS)}")
     return lines + account["notes"]

@@ -61,6 +61,13 @@ def is_value(text: str) -> bool:
     return is_number(text) or bool(TIME.fullmatch(text.strip()))
 
 
+def proven_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark, if some cells allow only that one and none only the other."""
+    fits = {tuple(mark for mark in ".," if NUMBER[mark].fullmatch(bare(cell))) for cell in cells}
+    marks = [only[0] for only in fits if len(only) == 1]
+    return marks[0] if len(marks) == 1 else None
+
+
 def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
     """Work out a file's decimal mark from its cells, or raise if 1,234 could be either number."""
     texts = {bare(text) for text in cells}

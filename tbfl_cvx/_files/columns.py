@@ -41,12 +41,7 @@ def read_columns(source: Any, dialect: Dialect) -> tuple[list[Column], list[str]
     decimal = None if dialect.decimal is None else one_of(dialect.decimal, "decimal", (".", ","))
     raw = raw_table(source, dialect)
     given = [None] * len(raw.columns) if raw.names is None else [n.strip() for n in raw.names]
-    if (
-        decimal is None
-        and raw.delimiter
-        and any(c.dtype.kind == "f" and c.notna().any() for c in raw.columns)
-    ):
-        decimal = "."  # Text is parsed into floats only once it has shown a decimal point.
+    decimal = decimal or raw.decimal
     if decimal is None:
         spelled = [
             cell

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from tbfl_cvx._files.cells import NUMBER, is_missing, is_value
+from tbfl_cvx._files.cells import is_missing, is_value, proven_mark
 from tbfl_cvx._files.delimiters import Rows, find_delimiter, split
 from tbfl_cvx._files.header import find_header
 
@@ -25,6 +25,7 @@ class RawTable:
     columns: list[pd.Series]
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    decimal: str | None = None  # The mark, if the file has shown it.
     indexed: bool = False  # The file itself marks its first column as an index.
 
 
@@ -60,13 +61,11 @@ def table_from_text(
     kept = numbers[first:last]
     notes = _notes(names, title_lines, kept, len(numbers) - last)
     body = [lines[i] for i in kept]
-    # pandas is far faster at numbers, and is left to it once the sample proves a decimal point.
-    plain = decimal != "," and any(
-        NUMBER["."].fullmatch(cell) and not NUMBER[","].fullmatch(cell)
-        for row in rows[first:] for cell in row
-    )  # fmt: skip
-    frame = _read(body, kept, delimiter, width, plain)
-    return RawTable(names, [column for _, column in frame.items()], delimiter, notes)
+    # pandas is far faster at numbers, and is left to it once the decimal mark is beyond doubt.
+    proven = proven_mark(cell for row in rows[first:] for cell in row)
+    decimal = decimal or proven
+    frame = _read(body, kept, delimiter, width, proven if decimal == proven != delimiter else None)
+    return RawTable(names, [column for _, column in frame.items()], delimiter, notes, decimal)
 
 
 def table_from_cells(cells: pd.DataFrame, header: bool | None) -> RawTable:
@@ -136,7 +135,7 @@ def _is_footnote(row: list[str], width: int) -> bool:
 
 
 def _read(
-    body: list[str], numbers: list[int], delimiter: str, width: int, plain: bool
+    body: list[str], numbers: list[int], delimiter: str, width: int, decimal: str | None
 ) -> pd.DataFrame:
     def too_long(i: int, count: int) -> ValueError:
         return ValueError(
@@ -159,9 +158,8 @@ def _read(
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             return pd.read_csv(
                 io.BytesIO("\n".join(body).encode()), header=None, names=range(width),
-                dtype=None if plain else object, keep_default_na=False, na_values=["", "NA"],
-                skipinitialspace=True, skip_blank_lines=False,
-                **options,
+                dtype=None if decimal else object, decimal=decimal or ".", keep_default_na=False,
+                na_values=["", "NA"], skipinitialspace=True, skip_blank_lines=False, **options,
             )  # fmt: skip
     except pd.errors.ParserError as error:
         if found := re.search(r"line (\d+), saw (\d+)", str(error)):

@@ -26,6 +26,7 @@ STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: .25em .8em; border-bottom: 1px solid #ddd; }
+td:last-child { min-width: 7em; }
 img { max-width: 100%; }
 """
 
@@ -91,7 +92,7 @@ def _figures(result: Result) -> Iterator[tuple[str, "Figure"]]:
     yield "Coefficients", _figure(lambda ax: plots.coefficients(result, ax), (9, 5))
     count = len(result.coefficients)
     if result.data._mirrored and count <= MOST_NETWORKS:
-        size = (4.5 * count, 4.8)
+        size = (4.5 * count, 5.4)
         yield "Networks", _figure(lambda axes: plots.networks(result, axes), size, 1, count)
     yield "How they were found", _figure(lambda axes: plots.three_steps(result, axes), (9, 6.5), 3)
 

@@ -162,7 +162,8 @@ def _run(programme: cp.Problem, solver: str, settings: dict[str, Any]) -> bool:
             programme.solve(solver=solver.upper(), **({"warm_start": False} | settings))
     except (cp.SolverError, TypeError) as error:
         raise SolverError(
-            f"Solver {solver} failed, or cannot take this problem: {error}"
+            f"Solver {solver} failed, or cannot take this problem: {error} If you set max_iter or "
+            'options, relax them. Otherwise try solver="native".'
         ) from error
     value = programme.variables()[0].value
     if value is None or not np.isfinite(value).all():
