@@ -117,6 +117,11 @@ def test_more_predictors_than_rows(solver, lambdas):
     assert solution.objective == pytest.approx(plain_cvxpy(problem)[0], rel=1e-5, abs=1e-12)
 
 
+def test_tiny_lambdas_with_more_predictors_than_rows_in_a_block():
+    problem = tb.simulate.linear_regression(200, 60, 1).model.problem(1e-8, 2e-9, 10)
+    assert problem.solve("native").gap <= 1e-8
+
+
 def test_a_path_is_the_same_upward_downward_and_cold():
     path = [SUITE["p above block size"].with_lambdas(v, v / 5) for v in np.geomspace(1, 1e-3, 8)]
     cold = [problem.solve("native").objective for problem in path]

@@ -142,6 +142,12 @@ def test_cross_validation_errors_match_a_direct_computation():
     assert trials.errors[0] == pytest.approx(np.sum(y[held] ** 2) / 20)
 
 
+def test_cross_validation_stops_once_the_fit_interpolates():
+    model = tb.simulate.linear_regression(200, 60, 1, size=5).model
+    trials = steps.cross_validate(model.problem(0, 0, 10))
+    assert trials.lambdas[:, 0].min() > 1e-5 * trials.lambdas[:, 0].max()
+
+
 def test_one_lambda_can_be_fixed():
     result = fit(sample("mean").model, "paper", lambda2=0.003, block_size=20)
     assert set(result.cross_validation.lambdas[:, 1]) == {0.003}

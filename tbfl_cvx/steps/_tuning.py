@@ -24,6 +24,9 @@ MOST_STEPS = 30
 # A path ends after this many errors in a row that exceed its best by this share, or once a
 # halving no longer moves the error at all.
 PATIENCE, WORSE_BY, UNMOVED = 2, 1e-3, 1e-7
+# It also ends once the training error is below this share of the held-out error. The fit then
+# passes through its rows, as it can with more predictors than rows in a block.
+INTERPOLATING = 1e-3
 # Ranking lambdas needs less accuracy than the reported solution does.
 TUNING_GAP = 1e-4
 
@@ -120,6 +123,9 @@ def _follow_path(
         errors.append(np.vdot(missed, missed) / held.data.n)
         trials.append((lambda1, lambda2, errors[-1]))
         if min(errors[-PATIENCE:]) > min(errors) * (1 + WORSE_BY):
+            break
+        left = residuals(training.data, training.edges[1:-1], solution.levels)
+        if np.vdot(left, left) / training.data.n < INTERPOLATING * errors[-1]:
             break
         if errors[-1] != errors[0] and abs(errors[-1] - errors[-2]) <= UNMOVED * errors[-1]:
             break
