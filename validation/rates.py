@@ -81,7 +81,7 @@ def slopes(done: dict, picture: Path) -> list[dict]:
                     label=f"{label}, slope {slope:+.2f}",
                 )
             ax.set(xlabel=factor, ylabel=quantity)
-            ax.set_xticks(values, map(str, values))
+            ax.set_xticks(values, map(str, values), fontsize="x-small")
             ax.xaxis.set_minor_formatter(NullFormatter())
             ax.legend(frameon=False, fontsize="small")
     figure.savefig(picture, dpi=90)
