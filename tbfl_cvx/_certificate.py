@@ -26,7 +26,12 @@ class Certificate:
 
     objective: float
     excess: float
-    floor: float
+    mean_square: float  # of the response: the objective at theta = 0
+
+    @property
+    def floor(self) -> float:
+        """The smallest objective that is more than rounding error."""
+        return OBJECTIVE_FLOOR * self.mean_square
 
     def relative(self, amount: float) -> float:
         """Express an amount of objective as a share of the candidate's."""
@@ -57,9 +62,7 @@ def certify(problem: Problem, levels: Floats, sharpen_above: float | None = None
                 gaps[h] = np.fmin(gaps[h], other_gap(problem, h, paths[h]))
     n = problem.data.n
     mean_square = (np.square(blocks.z).sum() + blocks.rest.sum()) / n
-    return Certificate(
-        float(2 * values.sum() / n), float(2 * gaps.sum() / n), float(OBJECTIVE_FLOOR * mean_square)
-    )
+    return Certificate(float(2 * values.sum() / n), float(2 * gaps.sum() / n), float(mean_square))
 
 
 def _newton_gap(problem: Problem, h: int, beta: Floats) -> float:

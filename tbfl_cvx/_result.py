@@ -117,6 +117,10 @@ class Result(Tabular):
         """The change points as rows of `data`."""
         return np.searchsorted(self.data.rows, self.change_points)
 
+    def _in_step_one_units(self, coefficients: Floats) -> Floats:
+        """Convert coefficients from the user's units to those of `solution`."""
+        return self.scaling.to_standard_units(coefficients) if self.scaling else coefficients
+
     def confidence_intervals(self, level: float = 0.95) -> Ints:
         """Return (m, 2) rows of the input: each change point's interval, both ends included.
 

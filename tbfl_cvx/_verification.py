@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tbfl_cvx._certificate import OBJECTIVE_FLOOR, certify
+from tbfl_cvx._certificate import certify
 from tbfl_cvx._checks import one_of, positive
 from tbfl_cvx._data import residuals
 from tbfl_cvx._display import Tabular
@@ -106,7 +106,7 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
     if proof.objective > proof.floor or not proof.floor:
         suboptimality = own.relative(excess)
     else:
-        suboptimality = excess / (proof.floor / OBJECTIVE_FLOOR)
+        suboptimality = excess / proof.mean_square
     optimal = bool(suboptimality <= tol and not forbidden.any())
 
     found = conditions(problem, levels)

@@ -22,7 +22,7 @@ class Case:
         self.data, self.b = self.problem.data, self.problem.block_size
         self.breaks, given = _refit(result) if truth is None else _checked(result, truth)
         self.bounds = list(segments(self.breaks, self.data.n))
-        self.truth = self.in_step_one_units(given)
+        self.truth = result._in_step_one_units(given)
         self.noise = residuals(self.data, self.breaks, self.truth)
 
         # Centring moves intercepts, so sparsity is read in the user's units.
@@ -33,11 +33,6 @@ class Case:
         self.log = log_dimension(self.data)
         self.rate = np.sqrt(self.d * self.log / self.b)
         self.clusters = result.clusters or steps.cluster(steps.hard_threshold(self.solution))
-
-    def in_step_one_units(self, coefficients: Floats) -> Floats:
-        """Convert coefficients from the user's units."""
-        scaling = self.result.scaling
-        return coefficients if scaling is None else scaling.to_standard_units(coefficients)
 
     def clean_blocks(self, segment: int) -> range:
         """Return the blocks that lie wholly inside a true segment."""

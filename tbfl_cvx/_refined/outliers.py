@@ -43,7 +43,7 @@ def find_outliers(e: Floats, burst: int) -> Outliers:
     from tbfl_cvx._kernels.rows import clipped_scale
 
     limit = OUTLIER_LIMIT * clipped_scale(e, OUTLIER_LIMIT)
-    step = len(e) // SAMPLE_ROWS + 1
+    step = _stride(e)
     limit[np.median(abs(e[1::step] - e[:-1:step]), axis=0) == 0] = np.inf
     rows, columns = np.hstack([np.nonzero(e > limit), np.nonzero(e < -limit)])
     width = min(2 * burst + 1, len(e))
@@ -59,7 +59,7 @@ def find_outliers(e: Floats, burst: int) -> Outliers:
 def limit_leverage(standard: Data, burst: int) -> Data:
     """Shrink each row that has a gross value in a predictor, which could decide a fit alone."""
     x, centre = standard.x, _medians(standard.x)
-    spread = MAD_TO_SD * _medians(abs(x[:: len(x) // SAMPLE_ROWS + 1] - centre))
+    spread = MAD_TO_SD * _medians(abs(x[:: _stride(x)] - centre))
     reach = np.maximum(x.max(axis=0) - centre, centre - x.min(axis=0))
     suspect = reach > OUTLIER_LIMIT / GROSS * spread
     found = find_outliers(np.ascontiguousarray(x[:, suspect] - centre[suspect]), burst)
@@ -75,5 +75,9 @@ def limit_leverage(standard: Data, burst: int) -> Data:
     return replace(standard, x=x, y=y)
 
 
+def _stride(values: Floats) -> int:
+    return len(values) // SAMPLE_ROWS + 1
+
+
 def _medians(values: Floats) -> Floats:
-    return np.median(values[:: len(values) // SAMPLE_ROWS + 1], axis=0)
+    return np.median(values[:: _stride(values)], axis=0)

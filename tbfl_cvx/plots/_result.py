@@ -110,7 +110,8 @@ def three_steps(result: Result, axes: Any = None) -> list[Axes]:
     _stems(axes[0], rows[jumps], norms[jumps], draw.BLUE, "Step I: the block fused lasso's jumps")
     _stems(axes[1], rows[jumps], norms[jumps], "lightgrey", "")
     _stems(axes[1], rows[kept], norms[kept], draw.BLUE, titles[0])
-    sizes = np.linalg.norm(np.diff(_step_one_units(result), axis=0), axis=(1, 2))
+    fitted = result._in_step_one_units(result.coefficients)
+    sizes = np.linalg.norm(np.diff(fitted, axis=0), axis=(1, 2))
     _stems(axes[2], result.change_points, sizes, draw.RED, titles[1])
     for ax in axes:
         draw.time_axis(ax, data)
@@ -119,11 +120,6 @@ def three_steps(result: Result, axes: Any = None) -> list[Axes]:
     for ax in axes[:2]:
         ax.set_xlabel("")
     return axes
-
-
-def _step_one_units(result: Result) -> Floats:
-    scaling = result.scaling
-    return scaling.to_standard_units(result.coefficients) if scaling else result.coefficients
 
 
 def _stems(ax: Axes, rows: Ints, heights: Floats, colour: str, title: str) -> None:

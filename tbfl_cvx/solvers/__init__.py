@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from tbfl_cvx._certificate import OBJECTIVE_FLOOR, Certificate, certify
+from tbfl_cvx._certificate import Certificate, certify
 from tbfl_cvx._checks import positive, whole_number, worker_count
 from tbfl_cvx._errors import ConvergenceWarning, SolverError
 from tbfl_cvx._memory import require_memory
@@ -113,5 +113,5 @@ def _clean(problem: Problem, levels: Floats, tol: float) -> tuple[Floats, bool]:
     """
     cleaned = _native.solve(problem, min(tol, TIGHT_GAP), CLEANUP_SWEEPS, levels)
     before, after = certify(problem, levels), certify(problem, cleaned, sharpen_above=tol)
-    unseen = CLEANUP_GAIN * after.objective + RESOLUTION * after.floor / OBJECTIVE_FLOOR
+    unseen = CLEANUP_GAIN * after.objective + RESOLUTION * after.mean_square
     return cleaned, before.objective - after.objective <= unseen and after.gap <= tol
