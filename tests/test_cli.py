@@ -1,10 +1,8 @@
 import io
 import json
-import shlex
 import signal
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,25 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import loadmat, savemat
-
-from tbfl_cvx._cli import main
-
-
-@pytest.fixture
-def tbfl(tmp_path, monkeypatch, capsys):
-    """Run the command in a folder that holds flow.csv, which changes in 1930."""
-    monkeypatch.chdir(tmp_path)
-    flow = np.random.default_rng(0).normal(size=80) + 9 * (np.arange(80) >= 30)
-    pd.DataFrame({"Year": range(1900, 1980), "=<b>flow": flow}).to_csv("flow.csv", index=False)
-
-    def run(command):
-        monkeypatch.setattr(sys, "argv", ["tbfl", *shlex.split(command)])
-        with pytest.raises(SystemExit) as ending, warnings.catch_warnings():
-            main()
-        out, err = capsys.readouterr()
-        return SimpleNamespace(status=ending.value.code, out=out, err=err)
-
-    return run
 
 
 def test_demo(tbfl):

@@ -1,7 +1,6 @@
 import datetime
 import json
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,8 +8,6 @@ import pytest
 from helpers import SIMULATORS, fit, sample
 
 import tbfl_cvx as tb
-
-FIXTURES = Path(__file__).parent / "fixtures"
 
 
 @pytest.fixture
@@ -59,18 +56,6 @@ def test_labels_survive(index, tmp_path):
     assert loaded.labels == result.labels == [index[20]]
     assert loaded.data.index.tolist() == index.tolist()
     assert (loaded.data.index.names, loaded.summary()) == (index.names, result.summary())
-
-
-@pytest.mark.parametrize("method", ["refined", "paper"])
-def test_version_1_files_open(method):
-    result = tb.load(FIXTURES / f"version1-{method}.tbfl")
-    assert result.method == method
-    assert (result.change_points.tolist(), result.labels) == ([24], [pd.Period("2006Q1")])
-    assert result.changed_variables == [["a"]]
-    assert result.confidence_intervals().tolist() == [[24, 24]]
-    assert result.coefficients[1, 0, 0] == pytest.approx(8, abs=0.5)
-    assert result.solution.problem.verify(result.solution.theta).optimal
-    assert tb.diagnose(result)["Lemma 1 basic"].verdict == "holds"
 
 
 def test_a_damaged_file_is_an_error_or_unharmed(path):

@@ -1,0 +1,29 @@
+"""Files that a release wrote. The fixtures are never rewritten."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import tbfl_cvx as tb
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.mark.parametrize("method", ["refined", "paper"])
+def test_version_1_results_open(method):
+    result = tb.load(FIXTURES / f"version1-{method}.tbfl")
+    assert result.method == method
+    assert (result.change_points.tolist(), result.labels) == ([24], [pd.Period("2006Q1")])
+    assert result.changed_variables == [["a"]]
+    assert result.confidence_intervals().tolist() == [[24, 24]]
+    assert result.coefficients[1, 0, 0] == pytest.approx(8, abs=0.5)
+    assert result.solution.problem.verify(result.solution.theta).optimal
+    assert tb.diagnose(result)["Lemma 1 basic"].verdict == "holds"
+
+
+@pytest.mark.parametrize("name", ["", "problem.json", "problem.mat"])
+def test_version_1_problems_open(tbfl, name):
+    folder = FIXTURES / "version1-problem"
+    assert tbfl(f"verify '{folder / name}' '{folder / 'theta.csv'}'").status == 0
+    assert tbfl(f"verify '{folder / name}' '{folder / 'levels.csv'}'").status == 1
