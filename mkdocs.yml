@@ -42,7 +42,7 @@ plugins:
             heading_level: 3
             members_order: source
             filters: ["!^_"]
-            inherited_members: [to_frame]
+            inherited_members: [to_frame, shape, block_size, with_lambdas]
             docstring_options:
               warn_unknown_params: false
               warnings: false

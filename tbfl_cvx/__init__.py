@@ -7,20 +7,20 @@ is imported when it is first used, which keeps ``import tbfl_cvx`` and ``tbfl --
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from tbfl_cvx._version import __version__
+from tbfl_cvx._core.version import __version__
 
 if TYPE_CHECKING:
     from tbfl_cvx import metrics, models, plots, preprocess, simulate, steps, testing
-    from tbfl_cvx._data import Data
+    from tbfl_cvx._convex.problem import Problem
+    from tbfl_cvx._convex.solution import Solution
+    from tbfl_cvx._convex.verification import Verification
+    from tbfl_cvx._core.data import Data
+    from tbfl_cvx._core.errors import ConvergenceWarning, SolverError, TooLargeError
     from tbfl_cvx._diagnostics import Check, Diagnostics, diagnose
-    from tbfl_cvx._errors import ConvergenceWarning, SolverError, TooLargeError
-    from tbfl_cvx._files.reader import read_table
-    from tbfl_cvx._files.store import load
-    from tbfl_cvx._networks import Network
-    from tbfl_cvx._problem import Problem
-    from tbfl_cvx._result import Result
-    from tbfl_cvx._solution import Solution
-    from tbfl_cvx._verification import Verification
+    from tbfl_cvx._results.networks import Network
+    from tbfl_cvx._results.result import Result
+    from tbfl_cvx._results.store import load
+    from tbfl_cvx._tables.reader import read_table
     from tbfl_cvx.models import (
         GaussianGraphical,
         LinearRegression,
@@ -40,16 +40,16 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "_data": ("Data",),
+    "_convex.problem": ("Problem",),
+    "_convex.solution": ("Solution",),
+    "_convex.verification": ("Verification",),
+    "_core.data": ("Data",),
+    "_core.errors": ("ConvergenceWarning", "SolverError", "TooLargeError"),
     "_diagnostics": ("Check", "Diagnostics", "diagnose"),
-    "_errors": ("ConvergenceWarning", "SolverError", "TooLargeError"),
-    "_files.reader": ("read_table",),
-    "_files.store": ("load",),
-    "_networks": ("Network",),
-    "_problem": ("Problem",),
-    "_result": ("Result",),
-    "_solution": ("Solution",),
-    "_verification": ("Verification",),
+    "_results.networks": ("Network",),
+    "_results.result": ("Result",),
+    "_results.store": ("load",),
+    "_tables.reader": ("read_table",),
     "models": (
         "GaussianGraphical", "LinearRegression", "MeanShift", "Model", "MultivariateRegression",
         "NetworkAutoregression", "VectorAutoregression",

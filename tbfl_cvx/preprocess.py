@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tbfl_cvx._certificate import least_squares
-from tbfl_cvx._checks import as_table, whole_number
-from tbfl_cvx._data import segments
-from tbfl_cvx._types import Ints, TableLike
+from tbfl_cvx._core.checks import as_table, whole_number
+from tbfl_cvx._core.data import segments
+from tbfl_cvx._core.linalg import least_squares
+from tbfl_cvx._core.types import Ints, TableLike
 from tbfl_cvx.models import VectorAutoregression
 
 __all__ = ["detrend", "thin", "var_residuals"]

@@ -8,9 +8,9 @@ from collections.abc import Collection
 import numpy as np
 
 from tbfl_cvx import simulate
-from tbfl_cvx._problem import Problem
+from tbfl_cvx._convex.problem import Problem
+from tbfl_cvx._convex.solvers import Solver
 from tbfl_cvx.models import LinearRegression, MeanShift, Model
-from tbfl_cvx.solvers import Solver
 
 __all__ = ["assert_solver", "problems"]
 

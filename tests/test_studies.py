@@ -1,7 +1,5 @@
-"""The machinery of validation/, and running where things are unusual."""
+"""The machinery of validation/."""
 
-import subprocess
-import sys
 from argparse import Namespace
 
 import pytest
@@ -46,17 +44,3 @@ def test_annotated_f1_by_hand():
     precision, recall = 2 / 3, (2 / 3 + 1) / 2
     expected = 2 * precision * recall / (precision + recall)
     assert real_data.annotated_f1([12, 70], [[10, 14], []]) == pytest.approx(expected)
-
-
-def test_kernels_compile_where_no_cache_can_be_written():
-    script = """
-import tempfile
-def refuse(*args, **kwargs):
-    raise PermissionError("read-only")
-tempfile.TemporaryFile = refuse  # How Numba tries each cache folder.
-import numpy as np
-from tbfl_cvx._kernels.base import dot
-assert dot(np.ones(3), np.ones(3), 0, 3) == 3
-assert dot.stats.cache_path is None
-"""
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -37,7 +37,7 @@ def parse_options(description: str | None, replicates: int = 100) -> argparse.Na
 def _code_digest(function: Callable[..., Any]) -> str:
     """Fingerprint the numerical code, so that replicates from other code are not reused."""
     package = Path(tb.__file__).parent
-    unrelated = {"_cli", "_files", "plots"}
+    unrelated = {"_cli", "_tables", "plots"}
     files = [p for p in sorted(package.rglob("*.py")) if p.parent.name not in unrelated]
     files += [Path(function.__code__.co_filename), ROOT / "validation" / "peers.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]

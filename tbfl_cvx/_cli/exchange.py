@@ -39,13 +39,14 @@ def export(
 
     FILE is a table, or a saved result, whose own Step I is then written.
     """
+    from tbfl_cvx._cli import exchange_files
     from tbfl_cvx._cli.inputs import Input, describe
     from tbfl_cvx._cli.outputs import refuse_overwriting
-    from tbfl_cvx._files import exchange
-    from tbfl_cvx._files.store import is_saved_result
+    from tbfl_cvx._convex.solution import headline
     from tbfl_cvx._refined.step_one import default_block_size
+    from tbfl_cvx._results.store import is_saved_result
 
-    source, targets = Input.among(locals()), [out / name for name in exchange.FILES]
+    source, targets = Input.among(locals()), [out / name for name in exchange_files.FILES]
     refuse_overwriting(targets, [file, adjacency])
     if not (out / "problem.json").exists() and any(target.exists() for target in targets):
         raise ValueError(f"{out} holds other files with the export's names. Choose a new folder.")
@@ -65,8 +66,8 @@ def export(
         return blank.with_lambdas(first, first / 10 if lambda2 is None else lambda2).solve(solver)
 
     solution = working(solve)
-    exchange.export(solution, out)
-    print(solution._heading(), f"Wrote {', '.join(exchange.FILES)} in {out}", sep="\n")
+    exchange_files.export(solution, out)
+    print(headline(solution), f"Wrote {', '.join(exchange_files.FILES)} in {out}", sep="\n")
 
 
 def verify(
@@ -80,11 +81,11 @@ def verify(
 
     The exit status is 0 if it is optimal, 1 if it is not, and 2 if a file cannot be read.
     """
-    from tbfl_cvx._files import exchange
-    from tbfl_cvx._files.report import json_value
+    from tbfl_cvx._cli import exchange_files
+    from tbfl_cvx._cli.formats import json_value
 
-    posed = exchange.read_problem(problem)
-    theta = exchange.read_answer(answer, form, prod(posed.shape))
+    posed = exchange_files.read_problem(problem)
+    theta = exchange_files.read_answer(answer, form, prod(posed.shape))
     report = working(lambda: posed.verify(theta, form=form, tol=tol))
     if json:
         numbers = ("objective", "gap", "suboptimality", "fitted_distance", "tol")

@@ -9,10 +9,10 @@ import pandas as pd
 
 from tbfl_cvx import models
 from tbfl_cvx._cli.options import ModelName
-from tbfl_cvx._files.columns import match_name
-from tbfl_cvx._files.reader import read_table
-from tbfl_cvx._parallel import announce
-from tbfl_cvx._result import name_some
+from tbfl_cvx._core.parallel import announce
+from tbfl_cvx._core.text import name_some
+from tbfl_cvx._tables.columns import match_name
+from tbfl_cvx._tables.reader import read_table
 
 REGRESSIONS = (ModelName.regression, ModelName.multivariate)
 # The text names this many columns and counts the rest. The JSON has them all.

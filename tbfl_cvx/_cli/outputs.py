@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from tbfl_cvx._cli import formats
 from tbfl_cvx._cli.inputs import describe
 from tbfl_cvx._cli.terminal import in_flags, working
+from tbfl_cvx._core.atomic import check_writable
+from tbfl_cvx._core.text import printable
 from tbfl_cvx._diagnostics import diagnose
-from tbfl_cvx._files import report
-from tbfl_cvx._files.atomic import check_writable
-from tbfl_cvx._result import Result
-from tbfl_cvx._text import printable
+from tbfl_cvx._results.result import Result
+
+PICTURE_KINDS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 def refuse_overwriting(targets: Iterable[Path], sources: Iterable[str | Path | None]) -> None:
@@ -40,8 +42,8 @@ class Outputs:
         refuse_overwriting(targets, sources)
         for target in targets:
             check_writable(target)
-        if self.plot and self.plot.suffix.lower() not in report.PICTURE_KINDS:
-            raise ValueError(f"--plot must end in one of {', '.join(report.PICTURE_KINDS)}.")
+        if self.plot and self.plot.suffix.lower() not in PICTURE_KINDS:
+            raise ValueError(f"--plot must end in one of {', '.join(PICTURE_KINDS)}.")
 
     def deliver(self, result: Result, source: str, account: dict[str, Any] | None = None) -> None:
         """Print the result, then write the files."""
@@ -52,15 +54,17 @@ class Outputs:
             if checks:
                 rows = checks.to_frame().to_dict("records")
                 extras["diagnostics"] = [
-                    {k: report.json_value(v) for k, v in r.items()} for r in rows
+                    {k: formats.json_value(v) for k, v in r.items()} for r in rows
                 ]
-            print(report.as_json(result, extras), flush=True)
+            print(formats.as_json(result, extras), flush=True)
         else:
             print(result, *lines, *(["", checks] if checks else []), sep="\n", flush=True)
         if self.save:
             result.save(self.save)
         if self.csv:
-            report.write_csv(result, self.csv)
+            formats.write_csv(result, self.csv)
+        if self.plot or self.report:
+            from tbfl_cvx.plots import report  # Matplotlib loads slowly.
         if self.plot:
             report.write_plot(result, self.plot)
         if self.report:

@@ -10,8 +10,8 @@ from typing import TypeVar
 
 import typer
 
-from tbfl_cvx._parallel import Listener, listening
-from tbfl_cvx._text import printable
+from tbfl_cvx._core.parallel import Listener, listening
+from tbfl_cvx._core.text import printable
 
 Outcome = TypeVar("Outcome")
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from tbfl_cvx._core.display import Tabular
 from tbfl_cvx._diagnostics import assumptions, lemmas, theorems
 from tbfl_cvx._diagnostics.case import Case
 from tbfl_cvx._diagnostics.check import Check
-from tbfl_cvx._display import Tabular
-from tbfl_cvx._result import Result
+from tbfl_cvx._results.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

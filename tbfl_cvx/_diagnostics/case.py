@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from tbfl_cvx import steps
-from tbfl_cvx._data import log_dimension, residuals, segments
-from tbfl_cvx._refined.scaling import standardise
+from tbfl_cvx._core.data import log_dimension, residuals, segments
+from tbfl_cvx._core.scaling import standardise
+from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx._refined.segments import Segments
-from tbfl_cvx._result import Result
-from tbfl_cvx._types import Floats, Ints
+from tbfl_cvx._results.result import Result, breaks_of, in_step_one_units
 
 
 class Case:
@@ -22,7 +22,7 @@ class Case:
         self.data, self.b = self.problem.data, self.problem.block_size
         self.breaks, given = _refit(result) if truth is None else _checked(result, truth)
         self.bounds = list(segments(self.breaks, self.data.n))
-        self.truth = result._in_step_one_units(given)
+        self.truth = in_step_one_units(result, given)
         self.noise = residuals(self.data, self.breaks, self.truth)
 
         # Centring moves intercepts, so sparsity is read in the user's units.
@@ -49,9 +49,11 @@ class Case:
 
 def _refit(result: Result) -> tuple[Ints, Floats]:
     if result.method == "refined":
-        return result._breaks, result.coefficients
+        return breaks_of(result), result.coefficients
     standard, scaling = standardise(result.data)
-    return result._breaks, Segments(standard).user_coefficients(result._breaks.tolist(), scaling)
+    return breaks_of(result), Segments(standard).user_coefficients(
+        breaks_of(result).tolist(), scaling
+    )
 
 
 def _checked(result: Result, truth: Any) -> tuple[Ints, Floats]:

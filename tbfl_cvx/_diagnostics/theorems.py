@@ -5,6 +5,7 @@ import numpy as np
 from tbfl_cvx._diagnostics.case import Case
 from tbfl_cvx._diagnostics.check import Check, claim, rate
 from tbfl_cvx._diagnostics.eigenvalues import SINGULAR, extreme_eigenvalues
+from tbfl_cvx._results.result import breaks_of
 from tbfl_cvx.metrics import hausdorff
 
 
@@ -18,7 +19,7 @@ def checks(case: Case) -> list[Check]:
     middles = [(start + stop) // 2 for start, stop in case.bounds]
     levels = case.solution.levels[np.searchsorted(case.problem.edges, middles, "right") - 1]
     error = np.linalg.norm(levels - case.truth, axis=(1, 2)).max()
-    reported = result.coefficients[np.searchsorted(result._breaks, middles, "right")]
+    reported = result.coefficients[np.searchsorted(breaks_of(result), middles, "right")]
     false = ((reported != 0) & ~case.support).sum(axis=(1, 2)).max()
     location, note = _location_error(case)
     return [
@@ -52,7 +53,7 @@ def _location_error(case: Case) -> tuple[float, str]:
     if not len(case.breaks):
         return np.nan, ""
     if not case.plug_in:
-        return hausdorff(result._breaks, case.breaks), ""
+        return hausdorff(breaks_of(result), case.breaks), ""
     reach = abs(result.confidence_intervals() - result.change_points[:, None]).max()
     return reach, "the furthest reach of a 95% interval stands in for the error."
 
@@ -64,9 +65,9 @@ def _location_rate(case: Case, log: float) -> float:
 def _model_forms(case: Case, location: float, error: float) -> list[Check]:
     """The paper restates its results for three models, with ``log(p v n)`` in place of L."""
     data = case.data
-    if data.p_x == 1 and data._intercept is not None:
+    if data.p_x == 1 and data.intercept is not None:
         theorem, assumption, subject, columns = "Theorem 4", "B1", "noise", case.noise
-    elif data._mirrored:
+    elif data.mirrored:
         theorem, assumption, subject, columns = "Theorem 5", "D1", "data", data.x
     elif data.p_y == 1:
         theorem, assumption, subject, columns = "Proposition 1", "E1", "predictor", data.x

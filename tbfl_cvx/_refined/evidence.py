@@ -12,9 +12,9 @@ from math import log
 
 import numpy as np
 
+from tbfl_cvx._core.types import Bools, Floats
 from tbfl_cvx._refined.noise import Noise
 from tbfl_cvx._refined.segments import ENOUGH_ROWS, SegmentFit, Segments
-from tbfl_cvx._types import Bools, Floats
 
 # The strength that a change needs. The count n / h leaves out a factor of some tens for the
 # choice of scale and exact row, so this aims at a few false alarms in a thousand series.
@@ -63,7 +63,7 @@ class Criterion:
 
     def weigh(self, start: int, split: int, stop: int) -> Evidence:
         """Test for a change in a few coefficients, and for a change in all of them."""
-        from tbfl_cvx._kernels.contrast import change_gains, dense_evidence, sparse_evidence
+        from tbfl_cvx._refined.kernels.contrast import change_gains, dense_evidence, sparse_evidence
 
         segments, noise = self.segments, self.noise
         left, right, both = self._fits(start, split, stop)
@@ -88,7 +88,7 @@ class Criterion:
 
     def contrast(self, start: int, split: int, stop: int, evidence: Evidence) -> Contrast:
         """Refit both sides without shrinkage, for the kind of change the evidence favours."""
-        from tbfl_cvx._kernels.contrast import joint_fit
+        from tbfl_cvx._refined.kernels.contrast import joint_fit
 
         left, right, both = self._fits(start, split, stop)
         if (

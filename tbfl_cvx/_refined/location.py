@@ -5,10 +5,10 @@ from math import log, sqrt
 
 import numpy as np
 
+from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx._refined.evidence import Criterion
 from tbfl_cvx._refined.noise import autocorrelation_factor
 from tbfl_cvx._refined.segments import ENOUGH_ROWS
-from tbfl_cvx._types import Floats, Ints
 
 # Huber's loss turns linear here, in standard deviations: almost no loss under Gaussian noise,
 # and one outlier cannot drag a change point to itself.
@@ -36,7 +36,7 @@ def critical_value(level: float) -> float:
 
 
 def _preferences(criterion: Criterion, start: int, split: int, stop: int) -> tuple[Floats, Floats]:
-    from tbfl_cvx._kernels.rows import row_preferences
+    from tbfl_cvx._refined.kernels.rows import row_preferences
 
     evidence = criterion.weigh(start, split, stop)
     contrast, data = criterion.contrast(start, split, stop, evidence), criterion.segments.data
@@ -119,7 +119,7 @@ def profile(criterion: Criterion, start: int, split: int, stop: int) -> tuple[In
 
 def proposals(criterion: Criterion, start: int, stop: int, margin: int) -> list[int]:
     """Return the likeliest splits of a segment: near its start, in its middle, near its end."""
-    from tbfl_cvx._kernels.rows import split_scan
+    from tbfl_cvx._refined.kernels.rows import split_scan
 
     segments, count = criterion.segments, stop - start
     if count < 2 * margin:

@@ -5,12 +5,12 @@ from math import isqrt
 
 import numpy as np
 
-from tbfl_cvx._data import Data, segments
+from tbfl_cvx._core.data import Data, segments
+from tbfl_cvx._core.linalg import column_squares
+from tbfl_cvx._core.types import Bools, Floats, Ints
 from tbfl_cvx._refined.correlation import Correlation, measure_correlation
 from tbfl_cvx._refined.outliers import OUTLIER_LIMIT
-from tbfl_cvx._refined.scaling import column_squares
 from tbfl_cvx._refined.segments import rss_floor, usable
-from tbfl_cvx._types import Bools, Floats, Ints
 
 # Kurtosis is measured on about this many values. One that is still beyond the limit after the
 # filter belongs to a change not yet found, and not to the tails.
@@ -72,7 +72,7 @@ def measure_noise(data: Data, e: Floats, breaks: list[int], fits: Floats) -> Noi
     return Noise(
         inflation,
         by_response,
-        measure_correlation(e, max(int(mask.sum()), 1), data._mirrored),
+        measure_correlation(e, max(int(mask.sum()), 1), data.mirrored),
         *_variance_prior(np.array(squares), spare),
         _tails(e),
     )
@@ -105,7 +105,7 @@ def _variance_prior(squares: Floats, spare: Ints) -> tuple[Floats, float]:
 
 def _inflation(x: Floats, e: Floats, breaks: list[int], mask: Bools) -> Floats:
     """Multiply three ratios: for uneven variance, for lag 1, and for any longer memory."""
-    from tbfl_cvx._kernels.rows import score_sums
+    from tbfl_cvx._refined.kernels.rows import score_sums
 
     n, pieces = len(e), len(breaks) + 1
     sums, expected, contrasts, weight = np.zeros((3, *mask.shape)), np.zeros(mask.shape), 0, 0.0

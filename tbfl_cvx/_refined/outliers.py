@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tbfl_cvx._data import Data
-from tbfl_cvx._types import Floats, Ints
+from tbfl_cvx._core.data import Data
+from tbfl_cvx._core.types import Floats, Ints
 
 # Gaussian noise passes this many standard deviations once in 16,000 values.
 OUTLIER_LIMIT = 4.0
@@ -40,7 +40,7 @@ def find_outliers(e: Floats, burst: int) -> Outliers:
     unusual rows together count as a segment and are left alone. A column that mostly repeats
     its last value, such as an indicator, has no outliers: its rare values are its content.
     """
-    from tbfl_cvx._kernels.rows import clipped_scale
+    from tbfl_cvx._refined.kernels.rows import clipped_scale
 
     limit = OUTLIER_LIMIT * clipped_scale(e, OUTLIER_LIMIT)
     step = _stride(e)

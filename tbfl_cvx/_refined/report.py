@@ -22,5 +22,5 @@ def describe(criterion: Criterion, breaks: list[int]) -> dict[str, Any]:
         "change_points": data.rows[np.array(breaks, int)],
         "strengths": np.array(strengths),
         "changed": np.array(changed, bool).reshape(-1, data.p_y, data.p_x),
-        "_profiles": tuple(profiles),
+        "profiles": tuple(profiles),
     }

@@ -3,7 +3,7 @@
 from bisect import bisect_left, insort
 from math import inf
 
-from tbfl_cvx._data import segments
+from tbfl_cvx._core.data import segments
 from tbfl_cvx._refined.evidence import Criterion
 from tbfl_cvx._refined.location import escape, proposals, relocate
 

@@ -5,9 +5,10 @@ from math import log
 
 import numpy as np
 
-from tbfl_cvx._data import Data, frozen, segments
-from tbfl_cvx._refined.scaling import Scaling, column_squares
-from tbfl_cvx._types import Bools, Floats
+from tbfl_cvx._core.data import Data, frozen, segments
+from tbfl_cvx._core.linalg import column_squares
+from tbfl_cvx._core.scaling import Scaling
+from tbfl_cvx._core.types import Bools, Floats
 
 # Running sums are kept at least this many rows apart, in no more than this room or the data's.
 LEAST_STRIDE, RUNNING_BYTES = 64, 10_000_000
@@ -55,8 +56,8 @@ class Segments:
         self.data, self.x, self.y = data, data.x, data.y if y is None else frozen(y)
         self.mask, self.floor = usable(data), rss_floor(self.y)
         self.free = max(int(self.mask.sum()), 1)
-        self._forced = np.arange(data.p_x) == data._intercept
-        self.slopes = data.p_x - (data._intercept is not None)
+        self._forced = np.arange(data.p_x) == data.intercept
+        self.slopes = data.p_x - (data.intercept is not None)
         sums_on_every_row = 8 * data.n * data.p_x * (data.p_x + data.p_y)
         self._stride = max(LEAST_STRIDE, data.p_x + 1, sums_on_every_row // RUNNING_BYTES)
         self._running = self._running_sums()
@@ -97,7 +98,7 @@ class Segments:
         return np.array(matrices)
 
     def _select(self, moments: tuple, origin: Floats, level: Floats) -> tuple:
-        from tbfl_cvx._kernels.selection import sparse_fit
+        from tbfl_cvx._refined.kernels.selection import sparse_fit
 
         # BIC's price, or more than the largest deviance that noise is likely to give.
         price = max(log(moments[-1]), 2 * log(self.free) + 2)
@@ -105,8 +106,8 @@ class Segments:
         return sparse_fit(*(moments + rules))
 
     def _fit(self, start: int, stop: int) -> SegmentFit:
-        from tbfl_cvx._kernels.rows import moments
-        from tbfl_cvx._kernels.selection import full_fit
+        from tbfl_cvx._refined.kernels.rows import moments
+        from tbfl_cvx._refined.kernels.selection import full_fit
 
         count, p_x = stop - start, self.data.p_x
         if count > p_x:

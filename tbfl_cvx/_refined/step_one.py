@@ -5,16 +5,16 @@ from math import isqrt, sqrt
 
 import numpy as np
 
-from tbfl_cvx._blocks import typical_size
-from tbfl_cvx._data import Data, log_dimension, residuals
-from tbfl_cvx._problem import Problem
-from tbfl_cvx._refined.method import MIN_LENGTH
+from tbfl_cvx._convex.blocks import block_edges, typical_size
+from tbfl_cvx._convex.problem import Problem
+from tbfl_cvx._convex.solvers import Solving
+from tbfl_cvx._core.data import Data, log_dimension, residuals
+from tbfl_cvx._core.linalg import column_squares
+from tbfl_cvx._core.scaling import Scaling, standardise
+from tbfl_cvx._core.settings import Settings
+from tbfl_cvx._refined.alternation import MIN_LENGTH
 from tbfl_cvx._refined.noise import local_scale
-from tbfl_cvx._refined.scaling import Scaling, column_squares, standardise
 from tbfl_cvx._refined.segments import Segments
-from tbfl_cvx._settings import Settings
-from tbfl_cvx._types import Ints
-from tbfl_cvx.solvers import Solver
 
 # lambda1 is the rate of assumption A5 with constant 1, in units of the noise: low enough that
 # Step I offers many false candidates and misses no true one. lambda2 is this share of it.
@@ -30,10 +30,12 @@ def default_block_size(n: int) -> int:
     return max(isqrt(n) // 2, min(MIN_LENGTH, n // 2))
 
 
-def step_one(
-    data: Data, edges: Ints, settings: Settings, tuning_solver: str | Solver, n_jobs: int
-) -> tuple[Problem, Scaling]:
+def step_one(data: Data, settings: Settings, solving: Solving) -> tuple[Problem, Scaling]:
     """Return Step I's problem, on standardised predictors and responses in units of noise."""
+    size = settings.block_size
+    if size is None and settings.edges is None:
+        size = default_block_size(data.n)
+    edges = block_edges(data, size, settings.edges)
     standard, scaling = standardise(data)
     rate = sqrt(typical_size(edges) * log_dimension(data)) / data.n
     noise = local_scale(residuals(standard, [], Segments(standard).coefficients([])))
@@ -44,7 +46,7 @@ def step_one(
         scaling = replace(scaling, y_scale=scaling.y_scale * noise)
         problem = Problem(standard, edges, rate, LEVEL_SHARE * rate)
         if attempt < MOST_RESCALES:
-            levels = problem.solve(tuning_solver, tol=1e-6, n_jobs=n_jobs).levels
+            levels = problem.solve(solving.tuning_solver, tol=1e-6, n_jobs=solving.n_jobs).levels
             noise = local_scale(residuals(standard, edges[1:-1], levels))
             if noise.min() > RESCALE_BELOW:
                 break

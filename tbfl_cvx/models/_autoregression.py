@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tbfl_cvx._checks import Table, as_table, whole_number
-from tbfl_cvx._types import Bools, TableLike
+from tbfl_cvx._core.checks import Table, as_table, whole_number
+from tbfl_cvx._core.types import Bools, TableLike
 from tbfl_cvx.models._base import Model
 
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from tbfl_cvx._blocks import block_edges
-from tbfl_cvx._checks import Table, as_table, shared_index, true_or_false, whole_number
-from tbfl_cvx._data import Data
+from tbfl_cvx._convex.blocks import block_edges
+from tbfl_cvx._convex.problem import Problem
+from tbfl_cvx._convex.solvers import Solver, Solving
+from tbfl_cvx._core.checks import Table, as_table, shared_index, true_or_false, whole_number
+from tbfl_cvx._core.data import Data
+from tbfl_cvx._core.settings import Settings
+from tbfl_cvx._core.types import TableLike
 from tbfl_cvx._fit import fit
-from tbfl_cvx._problem import Problem
-from tbfl_cvx._result import Result
-from tbfl_cvx._settings import Settings
-from tbfl_cvx._types import TableLike
-from tbfl_cvx.solvers import Solver
+from tbfl_cvx._results.result import Result
 
 
 class Model:
@@ -168,4 +168,4 @@ class Model:
             method, block_size, lambda1, lambda2, edges, n_change_points, min_segment_length,
             sensitivity, jump_threshold, kappa, coefficient_threshold, gamma,
         )  # fmt: skip
-        return fit(self.data, type(self).__name__, settings, solver, tuning_solver, n_jobs)
+        return fit(self.data, type(self).__name__, settings, Solving(solver, tuning_solver, n_jobs))

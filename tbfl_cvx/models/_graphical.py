@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tbfl_cvx._checks import as_table
-from tbfl_cvx._types import TableLike
+from tbfl_cvx._core.checks import as_table
+from tbfl_cvx._core.types import TableLike
 from tbfl_cvx.models._base import Model
 
 

@@ -1,6 +1,6 @@
 """The mean shift model."""
 
-from tbfl_cvx._types import TableLike
+from tbfl_cvx._core.types import TableLike
 from tbfl_cvx.models._base import Model
 
 

@@ -1,6 +1,6 @@
 """Regression with one response, or with several."""
 
-from tbfl_cvx._types import TableLike
+from tbfl_cvx._core.types import TableLike
 from tbfl_cvx.models._base import Model
 
 

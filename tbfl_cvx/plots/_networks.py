@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from tbfl_cvx._networks import Network
-from tbfl_cvx._result import Result
-from tbfl_cvx._types import Bools, Floats
+from tbfl_cvx._core.data import labels_of
+from tbfl_cvx._core.types import Bools, Floats
+from tbfl_cvx._results.networks import Network
+from tbfl_cvx._results.result import Result
 from tbfl_cvx.plots import _axes as draw
 
 PANEL, PER_ROW, MOST_NAMES = 4.5, 3, 100
@@ -34,7 +35,7 @@ def networks(result: Result, axes: Any = None, rule: str = "and") -> list[Axes]:
         while len(axes) > len(graphs):
             axes.pop().remove()
     axes = draw.given_axes(axes, len(graphs))
-    starts = result.data._labels(np.append(result.data.rows[0], result.change_points))
+    starts = labels_of(result.data, np.append(result.data.rows[0], result.change_points))
     for ax, graph, start in zip(axes, graphs, starts, strict=True):
         network(graph, ax, rule).set_title(f"From {draw.plain(start)}: {ax.get_title()}")
     return axes

@@ -4,11 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from tbfl_cvx._problem import Problem
-from tbfl_cvx._result import Result
+from tbfl_cvx._convex.problem import Problem
+from tbfl_cvx._convex.solvers import TUNING_GAP
+from tbfl_cvx._core.data import labels_of
+from tbfl_cvx._results.result import Result
 from tbfl_cvx.plots import _axes as draw
 from tbfl_cvx.steps import CrossValidation
-from tbfl_cvx.steps._tuning import TUNING_GAP
 
 PATH_POINTS, PATH_DEPTH, NAMED_JUMPS = 25, 100.0, 5
 MOST_PIXELS = 600
@@ -61,7 +62,7 @@ def lambda_path(problem: Problem, ax: Axes | None = None) -> Axes:
     lines = [np.column_stack([grid, path]) for path in paths if path.any()]
     ax.add_collection(LineCollection(lines, color="lightgrey", linewidth=0.7))
     named = [block for block in np.argsort(-paths.sum(axis=1))[:NAMED_JUMPS] if paths[block].any()]
-    for block, label in zip(named, data._labels(data.rows[problem.edges[named]]), strict=True):
+    for block, label in zip(named, labels_of(data, data.rows[problem.edges[named]]), strict=True):
         ax.plot(grid, paths[block], label=f"jump at {draw.plain(label)}")
     if problem.lambda1:
         ax.axvline(problem.lambda1, color="black", linestyle="--", lw=0.8, label="this problem")

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from tbfl_cvx._data import Data, segments
-from tbfl_cvx._result import Result
-from tbfl_cvx._types import Floats, Ints
+from tbfl_cvx._core.data import Data, coefficient_name, labels_of, segments
+from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._results.result import Result, breaks_of, in_step_one_units
 from tbfl_cvx.plots import _axes as draw
 from tbfl_cvx.steps import LocalSearch
 
@@ -52,7 +52,7 @@ def _lines(ax: Axes, result: Result) -> None:
             return values
         return h - LINE_HEIGHT * ((values - low[h]) / (span[h] or 1.0) - 0.5)
 
-    bounds = np.array(list(segments(result._breaks, data.n)))
+    bounds = np.array(list(segments(breaks_of(result), data.n)))
     for h in range(data.p_y):
         if data.n <= MOST_POINTS:
             ax.plot(data.rows, placed(data.y[:, h], h), color=draw.BLUE, linewidth=0.7)
@@ -63,7 +63,7 @@ def _lines(ax: Axes, result: Result) -> None:
             ax.fill_between(
                 data.rows[starts], least, most, color=draw.BLUE, alpha=0.6, linewidth=0.3
             )
-        if data.p_x == 1 and data._intercept is not None:
+        if data.p_x == 1 and data.intercept is not None:
             means = placed(result.coefficients[:, h, 0] * data.x[0, 0], h)
             ax.hlines(means, data.rows[bounds[:, 0]], data.rows[bounds[:, 1] - 1], color="black")
     if data.p_y == 1:
@@ -104,13 +104,13 @@ def three_steps(result: Result, axes: Any = None) -> list[Axes]:
     else:
         edges = result.solution.problem.edges
         kept = np.intersect1d(
-            kept, np.searchsorted(edges, result._breaks, "right")[:, None] + [-1, 0]
+            kept, np.searchsorted(edges, breaks_of(result), "right")[:, None] + [-1, 0]
         )
         titles = "Refinement: the jumps beside a change that survives", "Relocation to the best row"
     _stems(axes[0], rows[jumps], norms[jumps], draw.BLUE, "Step I: the block fused lasso's jumps")
     _stems(axes[1], rows[jumps], norms[jumps], "lightgrey", "")
     _stems(axes[1], rows[kept], norms[kept], draw.BLUE, titles[0])
-    fitted = result._in_step_one_units(result.coefficients)
+    fitted = in_step_one_units(result, result.coefficients)
     sizes = np.linalg.norm(np.diff(fitted, axis=0), axis=(1, 2))
     _stems(axes[2], result.change_points, sizes, draw.RED, titles[1])
     for ax in axes:
@@ -145,7 +145,7 @@ def coefficients(result: Result, ax: Axes | None = None) -> Axes:
         cmap=draw.DIVERGING, vmin=-limit, vmax=limit,
     )  # fmt: skip
     ax.set_ylim(len(shown) - 0.5, -0.5)
-    draw.name_rows(ax, [data._coefficient_name(*divmod(i, data.p_x)) for i in shown])
+    draw.name_rows(ax, [coefficient_name(data, *divmod(i, data.p_x)) for i in shown])
     draw.time_axis(ax, data)
     draw.colour_bar(ax, image, "coefficient")
     part = f": the {len(shown)} of {len(used)} that change most" if len(used) > len(shown) else ""
@@ -167,10 +167,10 @@ def local_search(source: Result | LocalSearch, ax: Axes | None = None) -> Axes:
         data, breaks = search.clusters.candidates.solution.problem.data, search.breaks
     else:
         assert isinstance(source, Result)
-        curves, data, breaks = list(source._profiles), source.data, source._breaks
+        curves, data, breaks = list(source.profiles), source.data, breaks_of(source)
     ax = draw.one_axes(ax)
     for (rows, loss), at, label in zip(
-        curves, breaks, data._labels(data.rows[breaks]), strict=True
+        curves, breaks, labels_of(data, data.rows[breaks]), strict=True
     ):
         ax.plot(rows - at, loss, ".-", linewidth=1, markersize=4, label=f"at {draw.plain(label)}")
     if 0 < len(breaks) <= MOST_LINES:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tbfl_cvx._checks import non_negative, positive, whole_number
-from tbfl_cvx._memory import require_memory
-from tbfl_cvx._types import Bools, Floats, Ints
+from tbfl_cvx._core.checks import non_negative, positive, whole_number
+from tbfl_cvx._core.memory import require_memory
+from tbfl_cvx._core.types import Bools, Floats, Ints
 from tbfl_cvx.models import Model
 
 

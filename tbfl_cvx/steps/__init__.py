@@ -5,14 +5,14 @@
 `Data`; ``data.rows`` maps them to the input's where lags or dropped rows make the two differ.
 """
 
-from tbfl_cvx._refined.scaling import Scaling
+from tbfl_cvx._core.scaling import Scaling
 from tbfl_cvx.steps._block_size import block_size_grid, hbic
 from tbfl_cvx.steps._clustering import Clusters, cluster
 from tbfl_cvx.steps._coefficients import segment_coefficients, threshold_coefficients
+from tbfl_cvx.steps._cross_validation import CrossValidation, cross_validate
+from tbfl_cvx.steps._local_search import LocalSearch, local_search
 from tbfl_cvx.steps._refine import refine
-from tbfl_cvx.steps._search import LocalSearch, local_search
-from tbfl_cvx.steps._threshold import Candidates, hard_threshold
-from tbfl_cvx.steps._tuning import CrossValidation, cross_validate
+from tbfl_cvx.steps._thresholding import Candidates, hard_threshold
 
 __all__ = [
     "Candidates",

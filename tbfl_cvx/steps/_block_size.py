@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tbfl_cvx._checks import positive
-from tbfl_cvx._data import Data, residuals
-from tbfl_cvx._types import Floats, Ints
+from tbfl_cvx._core.checks import positive
+from tbfl_cvx._core.data import Data, residuals
+from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx.steps._criteria import misfit
 
 # As in the paper's Setting A.

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tbfl_cvx._checks import non_negative
-from tbfl_cvx._types import Ints
-from tbfl_cvx.steps._threshold import Candidates
+from tbfl_cvx._core.checks import non_negative
+from tbfl_cvx._core.types import Ints
+from tbfl_cvx.steps._thresholding import Candidates
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tbfl_cvx._checks import non_negative
-from tbfl_cvx._data import Data, segments
-from tbfl_cvx._types import Floats, Ints
+from tbfl_cvx._core.checks import non_negative
+from tbfl_cvx._core.data import Data, segments
+from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx.steps._clustering import Clusters
 from tbfl_cvx.steps._criteria import misfit
 

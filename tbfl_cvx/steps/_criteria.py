@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbfl_cvx._types import Floats
+from tbfl_cvx._core.types import Floats
 
 
 def misfit(residual: Floats, y: Floats) -> float:

@@ -1,13 +1,15 @@
-"""The refined method's steps after Step I."""
+"""A forward to the refined method, which replaces Steps II and III."""
 
-from tbfl_cvx._data import Data
-from tbfl_cvx._refined.method import final_segments, find_breaks, min_length
-from tbfl_cvx._refined.report import describe
-from tbfl_cvx._refined.scaling import Scaling, standardise
-from tbfl_cvx._result import Result
-from tbfl_cvx._settings import Settings
-from tbfl_cvx._solution import Solution
-from tbfl_cvx.steps._threshold import hard_threshold
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from tbfl_cvx._convex.solution import Solution
+from tbfl_cvx._core.scaling import standardise
+from tbfl_cvx._core.settings import Settings
+
+if TYPE_CHECKING:
+    from tbfl_cvx._results.result import Result
 
 
 def refine(
@@ -21,39 +23,14 @@ def refine(
 
     The options are those of `Model.fit`. The coefficients are in the units of the solution's data.
     """
+    from tbfl_cvx._refined.method import refine_solution
+    from tbfl_cvx._results.assembly import refined_result
+
     settings = Settings(
         n_change_points=n_change_points,
         min_segment_length=min_segment_length,
         sensitivity=sensitivity,
     )
     data = solution.problem.data
-    return refined_result(data, "Model", settings, solution, *standardise(data))
-
-
-def refined_result(
-    data: Data, model: str, settings: Settings, solution: Solution, standard: Data, scaling: Scaling
-) -> Result:
-    """Refine the solution's candidates on `standard`, which `scaling` made from `data`."""
-    candidates = hard_threshold(solution, 0.0)
-    rising = candidates.rows[solution.jump_norms[candidates.blocks].argsort(kind="stable")]
-    breaks, criterion = find_breaks(standard, rising.tolist(), settings)
-    length, described = min_length(data.n, settings), describe(criterion, breaks)
-    fits = criterion.segments.coefficients(breaks)
-    limited = criterion.segments.data
-    del criterion  # It holds a copy of the responses.
-    tuning = {
-        "min_segment_length": length,
-        "sensitivity": settings.sensitivity or 1.0,
-    }
-    return Result(
-        model=model,
-        data=data,
-        settings=settings.given(),
-        tuning={"method": "refined"} | solution.problem._tuning() | tuning,
-        coefficients=final_segments(limited, breaks, fits, length).user_coefficients(
-            breaks, scaling
-        ),
-        candidates=candidates,
-        scaling=scaling if solution.problem.data is standard else None,
-        **described,
-    )
+    found = refine_solution(solution, *standardise(data), settings)
+    return refined_result(data, "Model", settings, found)

@@ -1,0 +1,142 @@
+"""A problem and its solution in plain files that R, MATLAB and Julia read, and answers back."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tbfl_cvx._convex.blocks import block_edges
+from tbfl_cvx._convex.problem import Problem
+from tbfl_cvx._convex.solution import Solution
+from tbfl_cvx._core.atomic import replacing, write_text
+from tbfl_cvx._core.checks import Table, as_table
+from tbfl_cvx._core.types import Floats
+from tbfl_cvx._tables.columns import read_columns
+from tbfl_cvx._tables.source import Dialect
+from tbfl_cvx.models import Model
+
+FORMAT, VERSION = "tbfl-cvx problem", 1
+MATRICES = ("y", "x", "mask", "theta", "levels")
+FILES = ("problem.json", "problem.mat", *(f"{name}.csv" for name in MATRICES))
+GUIDE = [
+    "Minimise sum_i ||Y_i - X_i B_i||_F^2 / n + lambda1 sum_i ||B_i - B_(i-1)||_1"
+    " + lambda2 sum_i ||B_i||_1, with B_0 = 0 and each B_i of shape (p_x, p_y).",
+    "Counting from 1, block i is rows edges[i] + 1 to edges[i + 1] of y and x.",
+    "mask is (p_y, p_x). Where it is 0, that response may not use that predictor.",
+    "levels stacks B_1, B_2, ... downwards, and theta their differences: (blocks p_x, p_y).",
+]
+
+
+def export(solution: Solution, folder: Path) -> None:
+    """Write the problem and its certified solution as CSV with JSON, and as one .mat file."""
+    from scipy.io import savemat
+
+    problem, data = solution.problem, solution.problem.data
+    stacked = [
+        each.transpose(0, 2, 1).reshape(-1, data.p_y) for each in (solution.theta, solution.levels)
+    ]
+    matrices = dict(zip(MATRICES, [data.y, data.x, data.mask * 1.0, *stacked], strict=True))
+    numbers = {
+        "version": VERSION,
+        "n": data.n,
+        "blocks": problem.shape[0],
+        "p_y": data.p_y,
+        "p_x": data.p_x,
+        "lambda1": problem.lambda1,
+        "lambda2": problem.lambda2,
+        "objective": solution.objective,
+        "gap": solution.gap,
+        "edges": problem.edges.tolist(),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, matrix in matrices.items():
+        with replacing(folder / f"{name}.csv") as stream:
+            np.savetxt(stream, matrix, fmt="%.17g", delimiter=",")
+    with replacing(folder / "problem.mat") as stream:
+        savemat(stream, matrices | {name: np.array(v, float) for name, v in numbers.items()})
+    names = {"responses": data.responses, "predictors": data.predictors}
+    description = {"format": FORMAT, "guide": GUIDE} | numbers | names
+    write_text(folder / "problem.json", json.dumps(description, indent=1) + "\n")
+
+
+def read_problem(path: Path) -> Problem:
+    """Read an exported folder, its problem.json, or its problem.mat."""
+    path = path / "problem.json" if path.is_dir() else path
+    if not path.is_file():
+        raise ValueError(f"{path} does not exist. Give a folder that tbfl export wrote.")
+    try:
+        if path.suffix.lower() == ".mat":
+            parts = _mat(path)
+        else:
+            parts = json.loads(path.read_text("utf-8-sig"))
+            for name in MATRICES[:3]:
+                parts[name] = np.loadtxt(path.with_name(f"{name}.csv"), delimiter=",", ndmin=2)
+        version, lambda1, lambda2 = (
+            np.asarray(parts[k]).item() for k in ("version", "lambda1", "lambda2")
+        )
+        if version > VERSION:
+            raise ValueError(f"its version is {version:g}; upgrade tbfl-cvx")
+        y, x = as_table(parts["y"], "y"), as_table(parts["x"], "x")
+        y = Table(y.values, tuple(parts.get("responses", y.names)), None)
+        x = Table(x.values, tuple(parts.get("predictors", x.names)), None)
+        data = Model(y, x, mask=parts["mask"]).data
+        return Problem(data, block_edges(data, edges=np.ravel(parts["edges"])), lambda1, lambda2)
+    except (LookupError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is not a sound exported problem: {error}") from error
+
+
+def read_answer(path: Path, form: str, size: int) -> Floats:
+    """Read `size` numbers from a .mat file, a .npy file or a table, with or without R's names."""
+    if path.suffix.lower() == ".mat":
+        arrays, name = _mat(path), "theta" if form == "jumps" else "levels"
+        if name not in arrays and len(arrays) != 1:
+            raise ValueError(f"{path} holds {list(arrays)}. Name the answer {name!r}.")
+        return arrays[name] if name in arrays else arrays.popitem()[1]
+    if path.suffix.lower() == ".npy":
+        try:
+            return np.load(path, allow_pickle=False)
+        except (EOFError, ValueError) as error:
+            raise ValueError(f"{path} is not a readable .npy file of numbers.") from error
+    columns = _answer_columns(path, size)
+    for column in columns:
+        for row in np.flatnonzero(~np.isfinite(column.numbers))[:1]:
+            raise ValueError(f"{path} has no number at row {row}, column {column.name!r}.")
+    return np.column_stack([column.numbers for column in columns])
+
+
+def _answer_columns(path: Path, size: int) -> list[Any]:
+    """Settle what the file leaves open by the number of values that it must hold."""
+    outcomes: list[Any] = []
+    for dialect in (
+        Dialect(),
+        Dialect(header=False),
+        Dialect(header=True),
+        Dialect(",", header=False),
+    ):
+        try:
+            columns = [c for c in read_columns(path, dialect)[0] if c.given_name != ""]
+        except ValueError as error:
+            outcomes.append(error)
+            continue
+        if sum(len(column.numbers) for column in columns) == size:
+            return columns
+        outcomes.append(columns)
+    if isinstance(outcomes[0], ValueError):
+        raise outcomes[0]
+    return outcomes[0]
+
+
+def _mat(path: Path) -> dict[str, Any]:
+    from scipy.io import loadmat
+
+    with path.open("rb") as stream:
+        try:
+            contents = loadmat(stream)
+        except Exception as error:  # SciPy has no one error for a damaged file.
+            raise ValueError(f"{path} is not a readable .mat file. Save it with -v7.") from error
+    return {
+        name: value.toarray() if hasattr(value, "toarray") else value
+        for name, value in contents.items()
+        if not name.startswith("__")
+    }

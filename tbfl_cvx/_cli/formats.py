@@ -1,0 +1,54 @@
+"""A result for other programs: JSON, or CSV."""
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tbfl_cvx._core.atomic import write_text
+from tbfl_cvx._core.display import cell
+from tbfl_cvx._core.text import printable
+from tbfl_cvx._results.result import Result
+
+if TYPE_CHECKING:
+    pass
+
+
+def json_value(value: Any) -> Any:
+    """Return a finite number or a string as it is, a date as ISO text, and None for no value."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if isinstance(value, int | float | str) else cell(value)
+
+
+def as_json(result: Result, extras: dict[str, Any]) -> str:
+    """Return the result as one JSON object."""
+    solution = result.solution
+    fields = {
+        "change_points": result.change_points.tolist(),
+        "labels": [json_value(label) for label in result.labels],
+        "confidence_intervals": result.confidence_intervals().tolist(),
+        "strengths": [json_value(value) for value in result.strengths.tolist()],
+        "changed": result.changed_variables,
+        "model": result.model,
+        "method": result.method,
+        "rows": result.data.n,
+        "responses": result.data.responses,
+        "predictors": result.data.predictors,
+        "tuning": result.tuning,
+        "solver": solution.solver,
+        "gap": json_value(solution.gap),
+    }
+    return json.dumps(fields | extras)
+
+
+def write_csv(result: Result, path: Path) -> None:
+    """Write the table of change points. An apostrophe keeps a spreadsheet from running text."""
+
+    def inert(value: Any) -> Any:
+        if isinstance(value, int | float):
+            return value
+        text = printable(", ".join(value)) if isinstance(value, list) else cell(value)
+        return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+    write_text(path, result.to_frame().map(inert).to_csv(index=False))

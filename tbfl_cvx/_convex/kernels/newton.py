@@ -1,0 +1,179 @@
+"""Newton's method on the current pattern of zeros, ties and signs.
+
+On a fixed pattern the objective is quadratic in one value per run, a run being a stretch of
+blocks over which a coefficient is constant and not zero. Two runs interact only if they overlap
+in time. Eliminating runs in the order in which they end therefore creates no fill: one pass over
+the blocks, with a front no larger than the number of live predictors, solves the system.
+"""
+
+import numpy as np
+
+from tbfl_cvx._convex.kernels.dual import penalty, residual_of
+from tbfl_cvx._core.compiler import dot, kernel, subtract
+from tbfl_cvx._core.types import Floats, Ints
+
+# Added to each pivot, relative to its column's norm, so that collinear runs get a finite step.
+RIDGE = 1e-13
+# A step that is still no descent after this many quarterings stops at the first kink.
+BACKTRACKS = 20
+
+
+@kernel
+def _ends_run(path: Floats, i: int) -> bool:
+    return path[i] != 0.0 and (i == len(path) - 1 or path[i + 1] != path[i])
+
+
+@kernel
+def count_runs(beta: Floats) -> tuple[int, int]:
+    """Return the number of runs, and the most predictors that are live in one block."""
+    runs = widest = 0
+    for i in range(beta.shape[1]):
+        live = 0
+        for j in range(beta.shape[0]):
+            live += beta[j, i] != 0.0
+            runs += _ends_run(beta[j], i)
+        widest = max(widest, live)
+    return runs, widest
+
+
+@kernel
+def _descent(path: Floats, i: int, fuse: float, shrink: float) -> float:
+    """Return minus the penalty's derivative in one level; ties cancel within a run."""
+    before = path[i - 1] if i > 0 else 0.0
+    after = path[i + 1] if i < len(path) - 1 else path[i]
+    return -shrink * np.sign(path[i]) - fuse * (
+        np.sign(path[i] - before) + np.sign(path[i] - after)
+    )
+
+
+@kernel
+def newton_step(
+    x: Floats, residual: Floats, starts: Ints, beta: Floats, fuse: float, shrink: float
+) -> Floats:
+    """Return the step to the minimiser on the pattern of `beta`, in the shape of `beta`."""
+    predictors, blocks = beta.shape
+    runs, width = count_runs(beta)
+    # Each live run owns a slot: a row of the front, whose last column is the right-hand side.
+    front, norm = np.zeros((width, width + 1)), np.zeros(width)
+    owner, slot_of = np.full(width, -1), np.full(predictors, -1)
+    pivots, ended = np.empty((runs, width + 1)), np.empty((runs, 3), np.int64)
+    done = 0
+    for i in range(blocks):
+        vacant = 0
+        for j in range(predictors):
+            if beta[j, i] != 0.0 and slot_of[j] < 0:
+                while owner[vacant] >= 0:
+                    vacant += 1
+                owner[vacant], slot_of[j] = j, vacant
+        used, first, rows = width, starts[i], starts[i + 1] - starts[i]
+        while used > 0 and owner[used - 1] < 0:
+            used -= 1
+        if used == 0:
+            continue
+        columns = np.zeros((used, rows))
+        for s in range(used):
+            if owner[s] >= 0:
+                subtract(columns[s], -1.0, x[owner[s], first:], 0, rows)
+                front[s, width] += dot(x[owner[s]], residual, first, first + rows)
+                front[s, width] += _descent(beta[owner[s]], i, fuse, shrink)
+        gram = columns @ columns.T
+        for s in range(used):
+            subtract(front[s], -1.0, gram[s], 0, used)
+            norm[s] += gram[s, s]
+        for s in range(used):
+            if owner[s] < 0 or not _ends_run(beta[owner[s]], i):
+                continue
+            pivot, row = max(front[s, s], 0.0) + RIDGE * norm[s], pivots[done]
+            for other in range(width + 1):
+                row[other] = front[s, other] / pivot if pivot > 0.0 else 0.0
+                front[s, other] = 0.0
+            for other in range(used):
+                factor = front[other, s]
+                if factor != 0.0:
+                    subtract(front[other], factor, row, 0, used)
+                    front[other, width] -= factor * row[width]
+                    front[other, s] = 0.0
+            row[s] = norm[s] = 0.0
+            ended[done, 0], ended[done, 1], ended[done, 2] = s, owner[s], i
+            slot_of[owner[s]], owner[s] = -1, -1
+            done += 1
+
+    step, solved = np.zeros(beta.shape), np.zeros(width)
+    for run in range(runs - 1, -1, -1):
+        s, j, end = ended[run, 0], ended[run, 1], ended[run, 2]
+        solved[s] = pivots[run, width] - dot(pivots[run], solved, 0, width)
+        i = end
+        while i >= 0 and beta[j, i] == beta[j, end]:
+            step[j, i] = solved[s]
+            i -= 1
+    return step
+
+
+@kernel
+def _move(beta: Floats, step: Floats, length: float, fuse: float, shrink: float) -> Floats:
+    """Take a step, pooling runs that pass each other and stopping those that pass zero."""
+    blocks = beta.shape[1]
+    moved = np.zeros(beta.shape)
+    value, first = np.empty(blocks), np.empty(blocks + 1, np.int64)
+    for j in range(len(beta)):
+        path, pools, i = beta[j], 0, 0
+        while i < blocks:
+            value[pools], first[pools] = path[i] + length * step[j, i], i
+            while i < blocks and path[i] == path[first[pools]]:
+                i += 1
+            while pools > 0 and fuse > 0.0:
+                edge = first[pools]
+                if (value[pools] - value[pools - 1]) * (path[edge] - path[edge - 1]) >= 0.0:
+                    break
+                share = (i - edge) / (i - first[pools - 1])
+                value[pools - 1] += share * (value[pools] - value[pools - 1])
+                pools -= 1
+            pools += 1
+        first[pools] = blocks
+        for pool in range(pools):
+            kinked = shrink > 0.0 or pool == 0
+            for i in range(first[pool], first[pool + 1]):
+                if not kinked or value[pool] * path[i] > 0.0:
+                    moved[j, i] = value[pool]
+    return moved
+
+
+@kernel
+def _first_kink(beta: Floats, step: Floats) -> float:
+    """Return the length of step at which a run first meets its neighbour or zero, at most 1."""
+    length = 1.0
+    for j in range(len(beta)):
+        for i in range(beta.shape[1]):
+            if beta[j, i] * step[j, i] < 0.0:
+                length = min(length, -beta[j, i] / step[j, i])
+            if i > 0:
+                jump, change = beta[j, i] - beta[j, i - 1], step[j, i] - step[j, i - 1]
+                if jump * change < 0.0:
+                    length = min(length, -jump / change)
+    return length
+
+
+@kernel
+def newton(
+    x: Floats, z: Floats, starts: Ints, beta: Floats, fuse: float, shrink: float
+) -> tuple[float, bool]:
+    """Improve `beta` in place by one projected step. Return the gain, and whether runs vanished."""
+    residual = residual_of(x, z, starts, beta)
+    step = newton_step(x, residual, starts, beta, fuse, shrink)
+    runs, length = count_runs(beta)[0], 1.0
+    before = dot(residual, residual, 0, len(z)) / 2 + penalty(beta, fuse, shrink)
+    # Up to the first kink the objective can only fall. Passing it by a hair makes the tie exact.
+    safe = _first_kink(beta, step) * (1 + 1e-12)
+    for attempt in range(BACKTRACKS + 1):
+        moved = _move(beta, step, length, fuse, shrink)
+        residual = residual_of(x, z, starts, moved)
+        after = dot(residual, residual, 0, len(z)) / 2 + penalty(moved, fuse, shrink)
+        if after <= before * (1 + 1e-14):  # The last steps gain less than the rounding error.
+            for j in range(len(beta)):
+                for i in range(beta.shape[1]):
+                    beta[j, i] = moved[j, i]
+            return before - after, count_runs(beta)[0] < runs
+        if length <= safe:
+            break
+        length = max(length / 4, safe) if attempt < BACKTRACKS - 1 else safe
+    return 0.0, False

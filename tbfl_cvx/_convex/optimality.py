@@ -1,0 +1,96 @@
+"""Where an answer breaks the optimality conditions, and which common slip would explain it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tbfl_cvx._convex.blocks import by_block, by_predictor
+from tbfl_cvx._convex.objective import Objective
+from tbfl_cvx._convex.theta import to_vec
+from tbfl_cvx._core.types import Floats
+
+# A slip explains an answer if it accounts for all but this share of the violations.
+UNEXPLAINED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """Each coefficient's best path with the others held fixed. An optimum is its own best path."""
+
+    best: Floats  # (blocks, p_y, p_x)
+    violation: Floats  # the gradient that is left unbalanced at each entry
+    size: float  # how far the best paths would move the fitted values
+
+
+def conditions(problem: Objective, levels: Floats, relief: float = 0.0) -> Conditions:
+    """Check `levels`, with `relief` taken off the weight on the first block's entries."""
+    from tbfl_cvx._convex.kernels.descent import best_path
+    from tbfl_cvx._convex.kernels.dual import correlations, residual_of
+
+    blocks, paths, n = problem.reduced, by_predictor(levels), problem.data.n
+    best, work = np.zeros(paths.shape), np.empty((7, 4 * len(levels) + 4))
+    for h, free in enumerate(problem.data.mask):
+        residual = residual_of(blocks.x, blocks.z[h], blocks.starts, paths[h])
+        v = correlations(blocks.x, residual, blocks.starts, free)
+        v[:, 0] += n / 2 * relief * np.sign(paths[h, :, 0])
+        for j in np.flatnonzero(free):
+            best_path(blocks.norms[j], v[j], paths[h, j], *problem.weights, best[h, j], work)
+    moved = abs(best - paths)
+    size = float(np.sqrt((blocks.norms * moved**2).sum()))
+    return Conditions(by_block(best), by_block(2 / n * blocks.norms * moved), size)
+
+
+def find_slip(problem: Objective, given: Floats, form: str, size: float) -> tuple[str, str] | None:
+    """Return the name and description of the slip under which `given` is optimal, if any.
+
+    `size` is that of the answer's `Conditions` in the problem as posed.
+    """
+    if not given.any():  # Any large enough penalty would explain this.
+        return None
+    left, name, advice = min(
+        (conditions(variant, levels * problem.data.mask, relief).size, name, advice)
+        for name, advice, variant, levels, relief in _slips(problem, given, form)
+    )
+    return (name, advice) if left < UNEXPLAINED * size else None
+
+
+def _slips(
+    problem: Objective, given: Floats, form: str
+) -> Iterator[tuple[str, str, Objective, Floats, float]]:
+    """Yield each slip, with the problem, levels and relief for which it would be right."""
+    lambda1, lambda2, n = problem.lambda1, problem.lambda2, problem.data.n
+
+    def as_levels(values: Floats) -> Floats:
+        return values.cumsum(axis=0) if form == "jumps" else values
+
+    levels = as_levels(given)
+    scales = [
+        ("loss scaled by 1/2", "1/(2n)", 2),
+        ("loss not divided by n", "1", 1 / n),
+        ("loss scaled by 1/2 and not divided by n", "1/2", 2 / n),
+        ("loss doubled", "2/n", 1 / 2),
+    ]
+    if problem.data.p_y > 2:
+        scales.append(("loss averaged over responses", "1/(n p_y)", problem.data.p_y))
+    for name, weight, factor in scales:
+        advice = f"It minimises {weight} times the sum of squares; the weight should be 1/n."
+        yield name, advice, problem.with_lambdas(factor * lambda1, factor * lambda2), levels, 0
+
+    advice = "lambda1 belongs on the jumps, and lambda2 on the levels."
+    yield "swapped lambdas", advice, problem.with_lambdas(lambda2, lambda1), levels, 0
+    advice = "Add lambda2 times the l1 norm of every block's level."
+    yield "lambda2 left out", advice, problem.with_lambdas(lambda1, 0), levels, 0
+    advice = "Theta_1 is a jump from zero and a level, so both lambdas apply to it."
+    for relief in (lambda1, lambda1 + lambda2):
+        yield "unpenalised first block", advice, problem, levels, relief
+
+    if form == "jumps":
+        advice = 'Take differences between blocks, or pass form="levels".'
+        yield "levels given for jumps", advice, problem, given, 0
+    else:
+        advice = 'Take cumulative sums over blocks, or pass form="jumps".'
+        yield "jumps given for levels", advice, problem, given.cumsum(axis=0), 0
+    advice = "In the paper's vec the predictor varies fastest, then the block, then the response."
+    for reordered in (to_vec(given).reshape(given.shape, order=order) for order in ("C", "F")):
+        yield "wrong vec order", advice, problem, as_levels(reordered), 0

@@ -1,0 +1,143 @@
+"""Step I: the convex problem (3.3)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tbfl_cvx._convex import solvers
+from tbfl_cvx._convex.certificate import certify, largest_lambda
+from tbfl_cvx._convex.design import design_matrix
+from tbfl_cvx._convex.objective import Objective
+from tbfl_cvx._convex.solution import Solution
+from tbfl_cvx._convex.theta import as_theta, round_to_pattern
+from tbfl_cvx._convex.verification import Verification, verify
+from tbfl_cvx._core.checks import non_negative
+from tbfl_cvx._core.data import residuals
+
+if TYPE_CHECKING:
+    import scipy.sparse
+
+    from tbfl_cvx._convex.formulation import Formulation
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(Objective):
+    """The block fused lasso (3.3) on given data. Make one with `Model.problem`.
+
+    With jumps ``Theta_i`` and levels ``B_i = Theta_1 + ... + Theta_i``, it minimises
+
+        (1/n) sum_i ||Y_i - X_i B_i'||_F^2 + lambda1 sum_i ||Theta_i||_1 + lambda2 sum_i ||B_i||_1
+
+    Attributes
+    ----------
+    data : Data
+    edges : (blocks + 1,) int array
+        Block i is rows ``edges[i]:edges[i + 1]`` of `data`.
+    lambda1, lambda2 : float
+    """
+
+    def largest_lambda1(self, ratio: float = 0.0) -> float:
+        """Return the least lambda1 with an all-zero solution, at ``lambda2 = ratio * lambda1``."""
+        return largest_lambda(self, 1.0, non_negative(ratio, "ratio"))
+
+    def design_matrix(self) -> scipy.sparse.csr_array:
+        """Return ``Z = I (x) X`` of (3.2), of shape (n p_y, blocks p_x p_y).
+
+        Its columns follow the paper's vec order, ``theta.transpose(1, 0, 2).ravel()``. Those of
+        coefficients that the model holds at zero are present.
+        """
+        return design_matrix(self)
+
+    def objective(self, theta: Any) -> float:
+        """Return (3.3) at the jumps `theta`, of shape (blocks, p_y, p_x) or in vec order."""
+        jumps = as_theta(self, theta)
+        levels = jumps.cumsum(axis=0)
+        loss = np.square(residuals(self.data, self.edges[1:-1], levels)).sum() / self.data.n
+        return float(loss + self.lambda1 * abs(jumps).sum() + self.lambda2 * abs(levels).sum())
+
+    def to_cvxpy(self, form: str = "stacked") -> Formulation:
+        """Return the problem in CVXPY, to solve or to edit.
+
+        Parameters
+        ----------
+        form : {"stacked", "levels"}
+            The variable is theta in vec order, multiplied by Z; or it is the levels in the same
+            order, which solves far faster.
+
+        Returns
+        -------
+        cvxpy.Problem
+            With its `variable`, its `loss`, and its `jumps` and `levels` as (blocks, p_y p_x)
+            expressions. Once any problem made of these is solved, its `theta` holds the answer.
+            It also unpacks as ``programme, variable``.
+        """
+        from tbfl_cvx._convex.formulation import formulate
+
+        return formulate(self, form)
+
+    def solve(
+        self,
+        solver: str | solvers.Solver = "clarabel",
+        *,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        warm_start: Any = None,
+        n_jobs: int = 1,
+        options: Mapping[str, Any] | None = None,
+    ) -> Solution:
+        """Solve the problem, and certify the answer.
+
+        Parameters
+        ----------
+        solver : str or function
+            "native", any CVXPY solver's name, or a function from a `Problem` to theta.
+        tol : float, optional
+            The relative gap to reach: 1e-8 for Clarabel and native, and otherwise 1e-6.
+        max_iter : int, optional
+            A limit on the solver's iterations (sweeps, for the native solver).
+        warm_start : Solution or theta, optional
+            Where the native solver starts. Other solvers start cold.
+        n_jobs : int
+            Workers that share the responses. The answer does not depend on it.
+        options : dict, optional
+            Passed on to `cvxpy.Problem.solve`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the gap stays above `tol`.
+        """
+        if isinstance(warm_start, Solution):
+            warm_start = warm_start.theta
+        start = None if warm_start is None else as_theta(self, warm_start).cumsum(axis=0)
+        levels, proof, name = solvers.run(self, solver, tol, max_iter, start, n_jobs, options)
+        return Solution(self, levels, proof.objective, proof.gap, name)
+
+    def adopt(self, theta: Any, zero: float = 1e-6) -> Solution:
+        """Wrap any jumps as a `Solution` for the later steps, such as an edited problem's answer.
+
+        Jumps and levels that move the fit by under `zero` of the response's size become exact
+        zeros. Nothing is optimised, and the gap still refers to the unedited problem (3.3).
+        """
+        levels = as_theta(self, theta, slack=zero).cumsum(axis=0)
+        levels = round_to_pattern(self, levels, non_negative(zero, "zero"))
+        proof = certify(self, levels)
+        return Solution(self, levels, proof.objective, proof.gap, "adopted")
+
+    def verify(self, theta: Any, *, form: str = "jumps", tol: float = 1e-6) -> Verification:
+        """Judge anybody's answer against the certified optimum.
+
+        Parameters
+        ----------
+        theta : array
+            Of shape (blocks, p_y, p_x), the paper's (blocks p_x, p_y) matrix, or its vec.
+        form : {"jumps", "levels"}
+            What `theta` holds.
+        tol : float
+            The relative excess in objective that still counts as optimal.
+        """
+        return verify(self, theta, form, tol)

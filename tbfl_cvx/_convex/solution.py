@@ -1,0 +1,78 @@
+"""An answer to Step I, with its certificate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from tbfl_cvx._convex.theta import jumps_of
+from tbfl_cvx._core.data import frozen
+from tbfl_cvx._core.display import Tabular
+from tbfl_cvx._core.types import Floats
+
+if TYPE_CHECKING:
+    from tbfl_cvx._convex.problem import Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Tabular):
+    """An answer to a `Problem`, with exact zeros and its certificate.
+
+    Attributes
+    ----------
+    problem : Problem
+    levels : (blocks, p_y, p_x) array
+        The coefficients ``B_i`` in each block.
+    objective : float
+    gap : float
+        The optimum is proven to be at least ``objective * (1 - gap)``.
+    solver : str
+        Who solved it. "clarabel and native", say, if the native solver had to finish the work.
+    """
+
+    problem: Problem
+    levels: Floats
+    objective: float
+    gap: float
+    solver: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "levels", frozen(self.levels))
+
+    @cached_property
+    def theta(self) -> Floats:
+        """The jumps ``Theta_i``, of shape (blocks, p_y, p_x)."""
+        return frozen(jumps_of(self.levels))
+
+    @property
+    def jump_norms(self) -> Floats:
+        """``||Theta_i||_F`` for each block, with 0 for the first, which is not a change."""
+        return np.append(0.0, np.linalg.norm(self.theta[1:], axis=(1, 2)))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each block that starts with a jump."""
+        blocks = np.flatnonzero(self.jump_norms)
+        return pd.DataFrame(
+            {
+                "block": blocks,
+                "row": self.problem.data.rows[self.problem.edges[blocks]],
+                "jump_norm": self.jump_norms[blocks],
+                "non_zero_jumps": np.count_nonzero(self.theta[blocks], axis=(1, 2)),
+            }
+        )
+
+    def _heading(self) -> str:
+        return headline(self)
+
+
+def headline(solution: Solution) -> str:
+    """Say who solved which problem, and how well."""
+    problem = solution.problem
+    return (
+        f"Step I by {solution.solver}: objective {solution.objective:.8g}, gap {solution.gap:.1e}\n"
+        f"{problem.shape[0]} blocks, lambda1 {problem.lambda1:.4g}, lambda2 {problem.lambda2:.4g}"
+    )

@@ -1,0 +1,70 @@
+"""The native solver: the same problem as CVXPY's, solved by the compiled kernels."""
+
+import numpy as np
+
+from tbfl_cvx._convex.blocks import by_block, by_predictor
+from tbfl_cvx._convex.certificate import block_regressions, largest_lambda
+from tbfl_cvx._convex.objective import Objective
+from tbfl_cvx._core.linalg import least_squares
+from tbfl_cvx._core.parallel import spread
+from tbfl_cvx._core.types import Floats
+
+# Far beyond what any solve in the tests and benchmarks needs; it only ends a hopeless one.
+MOST_SWEEPS = 100_000
+# Lambdas this many times below their largest useful values are approached in steps of this factor,
+# each solved to this gap.
+FAR_BELOW, APPROACH_FACTOR, APPROACH_GAP = 1000.0, 3.0, 1e-3
+# Responses go to the kernel in batches of about this many predictor values. Between batches,
+# Python can report progress and see Ctrl-C.
+BATCH_VALUES = 100_000
+
+
+def solve(
+    problem: Objective,
+    tol: float,
+    max_iter: int | None = None,
+    start: Floats | None = None,
+    n_jobs: int = 1,
+) -> Floats:
+    """Return the levels, starting from the levels `start` or from zero."""
+    from tbfl_cvx._convex.kernels.descent import descend
+
+    blocks, mask = problem.reduced, problem.data.mask
+    start = _approach(problem, n_jobs) if start is None and max_iter is None else start
+    paths = by_predictor(np.zeros(problem.shape) if start is None else start)
+    if not any(problem.weights):  # Least squares in each block.
+        for h, free in enumerate(mask):
+            for i, (x, z) in enumerate(block_regressions(problem, h)):
+                paths[h, free, i] += least_squares(x, z - x @ paths[h, free, i])
+        return by_block(paths)
+
+    def solve_batch(batch: slice) -> Floats:
+        levels = paths[batch].copy()
+        descend(
+            blocks.x, blocks.z[batch], blocks.rest[batch], blocks.norms, blocks.starts,
+            mask[batch], levels, *problem.weights, tol, max_iter or MOST_SWEEPS,
+        )  # fmt: skip
+        return levels
+
+    size = max(1, BATCH_VALUES // blocks.x.size)
+    batches = [slice(h, h + size) for h in range(0, len(paths), size)]
+    return by_block(np.concatenate(spread(solve_batch, batches, n_jobs, "Solving Step I")))
+
+
+def _approach(problem: Objective, n_jobs: int) -> Floats | None:
+    """Return a warm start for tiny lambdas, if blocks have fewer rows than predictors.
+
+    From zero, sweeps would reach a dense fit through every row, and thin it out very slowly.
+    """
+    lambdas = problem.lambda1, problem.lambda2
+    if problem.data.p_x <= problem.block_size or not any(lambdas):
+        return None
+    top = largest_lambda(problem, *lambdas)
+    if top < FAR_BELOW:
+        return None
+    levels = np.zeros(problem.shape)
+    for step in range(1, int(np.log(top) / np.log(APPROACH_FACTOR)) + 1):
+        factor = top / APPROACH_FACTOR**step
+        easier = problem.with_lambdas(factor * lambdas[0], factor * lambdas[1])
+        levels = solve(easier, APPROACH_GAP, None, levels, n_jobs)
+    return levels

@@ -1,0 +1,74 @@
+"""The layouts of theta, and the conversions between jumps and levels."""
+
+from typing import Any
+
+import numpy as np
+
+from tbfl_cvx._convex.objective import Objective
+from tbfl_cvx._core.checks import LARGEST_VALUE
+from tbfl_cvx._core.types import Floats
+
+
+def jumps_of(levels: Floats) -> Floats:
+    """Return ``Theta_i = B_i - B_(i-1)``, with ``B_0 = 0``."""
+    return np.diff(levels, axis=0, prepend=0.0)
+
+
+def to_vec(theta: Floats) -> Floats:
+    """Flatten in the paper's order: the predictor varies fastest, then block, then response."""
+    return theta.transpose(1, 0, 2).ravel()
+
+
+def arrange(problem: Objective, values: Any) -> Floats:
+    """Return finite numbers in any accepted layout as a new (blocks, p_y, p_x) array."""
+    blocks, p_y, p_x = problem.shape
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("it is complex")
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"theta must be an array of numbers: {error}") from error
+    shape = [size for size in array.shape if size != 1]
+    if shape == [size for size in problem.shape if size != 1]:
+        array = array.reshape(problem.shape)
+    elif array.shape == (blocks * p_x, p_y):
+        array = array.reshape(blocks, p_x, p_y).transpose(0, 2, 1)
+    elif shape == [blocks * p_y * p_x]:
+        array = array.reshape(p_y, blocks, p_x).transpose(1, 0, 2)
+    else:
+        raise ValueError(
+            f"theta has shape {array.shape}. Expected (blocks, p_y, p_x) = {problem.shape}, the "
+            f"paper's matrix {(blocks * p_x, p_y)}, or its vec ({blocks * p_y * p_x},)."
+        )
+    for block, response, predictor in np.argwhere(~(abs(array) <= LARGEST_VALUE))[:1]:
+        raise ValueError(
+            f"theta is not finite, or has diverged, at block {block}, response {response}, "
+            f"predictor {predictor}: it holds {array[block, response, predictor]:g}."
+        )
+    return array
+
+
+def as_theta(problem: Objective, values: Any, slack: float = 1e-6) -> Floats:
+    """Like `arrange`, and zero where the model demands it, give or take a solver's `slack`."""
+    theta = arrange(problem, values)
+    fixed = ~problem.data.mask
+    for block, h, j in np.argwhere(fixed & (abs(theta) > slack * max(abs(theta).max(), 1)))[:1]:
+        raise ValueError(
+            f"The model holds response {h}, predictor {j} at zero, but theta has "
+            f"{theta[block, h, j]:g} there in block {block}."
+        )
+    theta[:, fixed] = 0.0
+    return theta
+
+
+def round_to_pattern(problem: Objective, levels: Floats, zero: float) -> Floats:
+    """Make exact the levels and jumps that move the fit by under `zero` of a response's size."""
+    blocks = problem.reduced
+    size_x = np.sqrt(blocks.norms.sum(axis=1))
+    size_y = np.sqrt(np.square(blocks.z).sum(axis=1) + blocks.rest)
+    negligible = zero * size_y[:, None]
+    rounded = np.where(abs(levels) * size_x > negligible, levels, 0.0)
+    for i in range(1, len(rounded)):
+        tied = (abs(rounded[i] - rounded[i - 1]) * size_x <= negligible) & (rounded[i] != 0)
+        rounded[i][tied] = rounded[i - 1][tied]
+    return rounded

@@ -1,0 +1,165 @@
+"""The verdict on somebody's answer to a problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from tbfl_cvx._convex.certificate import certify
+from tbfl_cvx._convex.optimality import conditions, find_slip
+from tbfl_cvx._convex.solution import Solution
+from tbfl_cvx._convex.solvers import native
+from tbfl_cvx._convex.theta import arrange, jumps_of, round_to_pattern
+from tbfl_cvx._core.checks import one_of, positive
+from tbfl_cvx._core.data import residuals
+from tbfl_cvx._core.display import Tabular
+from tbfl_cvx._core.text import printable
+from tbfl_cvx._core.types import Bools, Floats
+
+if TYPE_CHECKING:
+    from tbfl_cvx._convex.problem import Problem
+
+# The reference is solved as far as floating point allows.
+REFERENCE_GAP = 1e-13
+# Entries that move the fit by less than this share of the response count as zero.
+ZERO = 1e-6
+# The violations that a report lists.
+WORST = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification(Tabular):
+    """How an answer compares with the certified optimum.
+
+    Attributes
+    ----------
+    optimal : bool
+        The answer is feasible, and `suboptimality` is at most `tol`.
+    verdict : str
+        The finding, and what to do about it.
+    objective : float
+    gap : float
+        The relative duality gap from the answer alone. It is loose unless the answer is exact.
+    suboptimality : float
+        The relative excess over the reference's lower bound: the true distance in objective.
+        If the optimum is zero, it is relative to the objective at ``theta = 0``.
+    fitted_distance : float
+        The root mean square difference from the optimal fitted values, which are unique.
+    slip : str or None
+        The common mistake under which the answer would be optimal.
+    violations : DataFrame
+        The entries furthest from their best level when all other coefficients are held fixed.
+    support : DataFrame
+        The jumps that are zero in only one of the answer and the reference. Where the optimum is
+        not unique, a correct answer can have some.
+    reference : Solution
+    tol : float
+    """
+
+    optimal: bool
+    verdict: str
+    objective: float
+    gap: float
+    suboptimality: float
+    fitted_distance: float
+    slip: str | None
+    violations: pd.DataFrame
+    support: pd.DataFrame
+    reference: Solution
+    tol: float
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the report's numbers, one in each row."""
+        numbers = {
+            "objective": self.objective,
+            "optimum": self.reference.objective,
+            "suboptimality": self.suboptimality,
+            "certified gap": self.gap,
+            "distance in fitted values": self.fitted_distance,
+            "disagreements in support": len(self.support),
+        }
+        return pd.DataFrame({"quantity": list(numbers), "value": list(numbers.values())})
+
+    def _heading(self) -> str:
+        return self.verdict
+
+    def _shown(self) -> pd.DataFrame:
+        frame = self.to_frame()
+        digits = [10, 10, 3, 3, 3, 10]
+        return frame.assign(value=[f"{v:.{d}g}" for v, d in zip(frame.value, digits, strict=True)])
+
+    def _appendix(self) -> tuple[str, pd.DataFrame]:
+        return "Worst violations of optimality:", self.violations[: 0 if self.optimal else 5]
+
+
+def verify(problem: Problem, theta: object, form: str, tol: float) -> Verification:
+    """Do the work of `Problem.verify`."""
+    one_of(form, "form", ("jumps", "levels"))
+    if isinstance(theta, Solution):
+        theta, form = theta.levels, "levels"
+    given, tol, data = arrange(problem, theta), positive(tol, "tol"), problem.data
+    levels = given.cumsum(axis=0) if form == "jumps" else given
+    forbidden = (round_to_pattern(problem, levels, max(tol, ZERO)) != 0) & ~data.mask
+    levels = levels * data.mask
+
+    best = native.solve(problem, REFERENCE_GAP)
+    proof, own = certify(problem, best, sharpen_above=REFERENCE_GAP), certify(problem, levels)
+    excess = max(min(own.objective - proof.objective + proof.excess, own.excess), 0.0)
+    if proof.objective > proof.floor or not proof.floor:
+        suboptimality = own.relative(excess)
+    else:
+        suboptimality = excess / proof.mean_square
+    optimal = bool(suboptimality <= tol and not forbidden.any())
+
+    found = conditions(problem, levels)
+    worst = np.zeros(levels.shape, bool)
+    worst.flat[np.argsort(-found.violation, axis=None, kind="stable")[:WORST]] = True
+    violations = _entries(
+        problem, worst & (found.violation > 0),
+        level=levels, best_level=found.best, violation=found.violation,
+    ).sort_values("violation", ascending=False, ignore_index=True)  # fmt: skip
+    yours, ours = (jumps_of(round_to_pattern(problem, each, ZERO)) for each in (levels, best))
+    support = _entries(problem, (yours != 0) != (ours != 0), jump=yours, reference=ours)
+    slip = None if optimal else find_slip(problem, given, form, found.size)
+
+    if optimal:
+        verdict = f"Optimal: the objective is within {suboptimality:.1e} of the minimum"
+        verdict += f" (tolerance {tol:g})."
+    elif forbidden.any() and not slip:
+        where = _place(_entries(problem, forbidden))
+        verdict = f"Not feasible: the model holds {where} at zero. Leave that coefficient out."
+    elif suboptimality - proof.gap <= tol:
+        verdict = f"Undecided: the optimum itself is certified only to {proof.gap:.1e}. Loosen the"
+        verdict += " tolerance, or centre and scale the data."
+    else:
+        verdict = "Not optimal: the objective's relative excess over the minimum is "
+        verdict += f"{suboptimality:.3g} (tolerance {tol:g}). "
+        if slip:
+            verdict += f"Likely cause: {slip[0]}. {slip[1]}"
+        else:
+            verdict += "If more iterations do not help, check the update at "
+            verdict += f"{_place(violations) if len(violations) else 'each block'}."
+    shift = residuals(data, problem.edges[1:-1], levels - best) - data.y
+    return Verification(
+        optimal, verdict, own.objective, own.gap, suboptimality, float(np.sqrt(np.mean(shift**2))),
+        slip[0] if slip else None, violations, support,
+        Solution(problem, best, proof.objective, proof.gap, "native"), tol,
+    )  # fmt: skip
+
+
+def _entries(problem: Problem, chosen: Bools, **columns: Floats) -> pd.DataFrame:
+    block, h, j = np.nonzero(chosen)
+    places = {
+        "block": block,
+        "response": np.array(problem.data.responses)[h],
+        "predictor": np.array(problem.data.predictors)[j],
+    }
+    return pd.DataFrame(places | {name: values[chosen] for name, values in columns.items()})
+
+
+def _place(entries: pd.DataFrame) -> str:
+    first = entries.iloc[0]
+    return printable(f"block {first.block}, response {first.response}, predictor {first.predictor}")

@@ -1,0 +1,115 @@
+"""The regression that a model reduces to. Every step works on this, whatever the model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from tbfl_cvx._core.types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Model (2.1), ``y_t = B x_t + noise``, with some entries of ``B`` held at zero.
+
+    Attributes
+    ----------
+    y : (n, p_y) array
+    x : (n, p_x) array
+    mask : (p_y, p_x) bool array
+        True where a coefficient is free.
+    rows : (n,) int array
+        The input row behind each row here. Lags and dropped rows make the two differ.
+    responses, predictors : tuple of str
+        The names of the columns of `y` and `x`.
+    index : pandas.Index or None
+        The labels of all the input rows.
+    zero_mean : bool
+        The model has no intercept because it assumes centred data.
+    """
+
+    y: Floats = field(repr=False)
+    x: Floats = field(repr=False)
+    mask: Bools = field(repr=False)
+    rows: Ints = field(repr=False)
+    responses: tuple[str, ...]
+    predictors: tuple[str, ...]
+    index: pd.Index | None = field(default=None, repr=False)
+    zero_mean: bool = False
+
+    def __post_init__(self) -> None:
+        for name, dtype in (("y", float), ("x", float), ("mask", bool), ("rows", np.int64)):
+            object.__setattr__(self, name, frozen(getattr(self, name), dtype))
+
+    @property
+    def n(self) -> int:
+        """The number of rows."""
+        return len(self.y)
+
+    @property
+    def p_y(self) -> int:
+        """The number of responses."""
+        return self.y.shape[1]
+
+    @property
+    def p_x(self) -> int:
+        """The number of predictors, the intercept included."""
+        return self.x.shape[1]
+
+    @cached_property
+    def intercept(self) -> int | None:
+        """The last constant, non-zero predictor that every response may use."""
+        constant = (np.ptp(self.x, axis=0) == 0) & (self.x[0] != 0) & self.mask.all(axis=0)
+        return int(np.flatnonzero(constant)[-1]) if constant.any() else None
+
+    @cached_property
+    def mirrored(self) -> bool:
+        """Whether the responses are regressed on each other, so each link is seen twice."""
+        if self.p_x < self.p_y or self.p_y < 2 or self.mask.diagonal().any():
+            return False
+        x, y = self.x[:, : self.p_y], self.y  # The two may be in different units.
+        xy, xx, yy = (np.sqrt(abs(np.einsum("tj,tj->j", *two))) for two in ((x, y), (x, x), (y, y)))
+        return bool(np.allclose(xy**2, xx * yy, rtol=1e-9, atol=0))
+
+
+def labels_of(data: Data, input_rows: Ints) -> list:
+    """Return the user's labels for rows of the input, or their numbers if there are none."""
+    return (input_rows if data.index is None else data.index[input_rows]).tolist()
+
+
+def coefficient_name(data: Data, response: int, predictor: int) -> str:
+    """Return "response~predictor", or the one of the two that says something."""
+    if data.p_x == 1 and data.intercept is not None:
+        return data.responses[response]
+    if data.p_y == 1:
+        return data.predictors[predictor]
+    return f"{data.responses[response]}~{data.predictors[predictor]}"
+
+
+def frozen(values: object, dtype: type = float) -> Floats:
+    """Return a read-only, C-ordered view, copying only if the layout or type demands it."""
+    view: Floats = np.ascontiguousarray(values, dtype=dtype).view()
+    view.flags.writeable = False
+    return view
+
+
+def segments(breaks: Ints | list[int], n: int) -> Iterator[tuple[int, int]]:
+    """Yield ``(start, stop)`` for each segment of `n` rows."""
+    return pairwise([0, *map(int, breaks), n])
+
+
+def residuals(data: Data, breaks: Ints | list[int], coefficients: Floats) -> Floats:
+    """Return ``y_t - B_j x_t``, where ``B_j = coefficients[j]`` holds in segment j."""
+    out = np.empty(data.y.shape)
+    for (start, stop), matrix in zip(segments(breaks, data.n), coefficients, strict=True):
+        np.dot(data.x[start:stop], -matrix.T, out=out[start:stop])
+    out += data.y
+    return out
+
+
+def log_dimension(data: Data) -> float:
+    """Return ``log(p_x p_y v n)``, the factor in every rate of the paper."""
+    return float(np.log(max(data.p_x * data.p_y, data.n)))

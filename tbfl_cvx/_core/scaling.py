@@ -1,0 +1,67 @@
+"""Take the units and offsets out of the data, and put them back into coefficients."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tbfl_cvx._core.data import Data
+from tbfl_cvx._core.linalg import column_squares
+from tbfl_cvx._core.types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """The map ``(value - centre) / scale`` from the user's columns to standardised ones.
+
+    Attributes
+    ----------
+    y_centre, y_scale : (p_y,) arrays
+    x_centre, x_scale : (p_x,) arrays
+    intercept : int or None
+        The constant predictor, which takes up the centres.
+    """
+
+    y_centre: Floats
+    y_scale: Floats
+    x_centre: Floats
+    x_scale: Floats
+    intercept: int | None
+
+    def to_user_units(self, coefficients: Floats) -> Floats:
+        """Convert (..., p_y, p_x) coefficients of the standardised data."""
+        converted = coefficients * self.y_scale[:, None] / self.x_scale
+        if self.intercept is not None:
+            shift = self.y_centre - converted @ self.x_centre
+            converted[..., self.intercept] += shift / self.x_scale[self.intercept]
+        return converted
+
+    def to_standard_units(self, coefficients: Floats) -> Floats:
+        """Undo `to_user_units`."""
+        converted = coefficients * self.x_scale
+        if self.intercept is not None:
+            converted[..., self.intercept] -= self.y_centre - coefficients @ self.x_centre
+        return converted / self.y_scale[:, None]
+
+
+def standardise(data: Data) -> tuple[Data, Scaling]:
+    """Give every column a unit mean square, after centring it if the model allows that."""
+    centred = data.intercept is not None or data.zero_mean
+    y, y_centre, y_scale = _standard_columns(data.y, centred)
+    x, x_centre, x_scale = _standard_columns(data.x, centred)
+    if (j := data.intercept) is not None:
+        x[:, j], x_centre[j], x_scale[j] = 1.0, 0.0, data.x[0, j]
+    return replace(data, y=y, x=x), Scaling(y_centre, y_scale, x_centre, x_scale, j)
+
+
+def _standard_columns(values: Floats, centred: bool) -> tuple[Floats, Floats, Floats]:
+    # Subtracting the first row first leaves a constant column exactly zero.
+    centre = values[0].copy() if centred else np.zeros(values.shape[1])
+    standard = values - centre
+    if centred:
+        mean = np.einsum("tj->j", standard) / len(values)
+        standard -= mean
+        centre += mean
+    scale = np.sqrt(column_squares(standard) / len(values))
+    scale[scale == 0] = 1.0
+    standard /= scale
+    return standard, centre, scale

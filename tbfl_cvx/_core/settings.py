@@ -1,0 +1,57 @@
+"""The choices that a caller can make for a fit, checked once."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from tbfl_cvx._core.checks import non_negative, one_of, positive, whole_number
+
+ONLY_FOR = {
+    "refined": ("n_change_points", "min_segment_length", "sensitivity"),
+    "paper": ("jump_threshold", "kappa", "coefficient_threshold", "gamma"),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Model.fit` that shape the result. None means chosen from the data."""
+
+    method: str = "refined"
+    block_size: Any = None
+    lambda1: float | None = None
+    lambda2: float | None = None
+    edges: Any = None
+    n_change_points: int | None = None
+    min_segment_length: int | None = None
+    sensitivity: float | None = None
+    jump_threshold: float | None = None
+    kappa: Any = None
+    coefficient_threshold: Any = None
+    gamma: float | None = None
+
+    def __post_init__(self) -> None:
+        one_of(self.method, "method", ONLY_FOR)
+        for method, names in ONLY_FOR.items():
+            for name in names:
+                if method != self.method and getattr(self, name) is not None:
+                    raise ValueError(f'{name} belongs to method="{method}", not "{self.method}".')
+        if self.block_size is not None and self.edges is not None:
+            raise ValueError("Give either block_size or edges, and not both.")
+        if np.ndim(self.block_size) and (self.method != "paper" or not len(self.block_size)):
+            raise ValueError('block_size must be one number, or for method="paper" a list of them.')
+        for name in ("lambda1", "lambda2", "jump_threshold"):
+            self._check(name, non_negative)
+        for name in ("sensitivity", "gamma"):
+            self._check(name, positive)
+        self._check("min_segment_length", whole_number)
+        self._check("n_change_points", lambda value, name: whole_number(value, name, 0))
+
+    def _check(self, name: str, check: Any) -> None:
+        if getattr(self, name) is not None:
+            object.__setattr__(self, name, check(getattr(self, name), name))
+
+    def given(self) -> dict[str, Any]:
+        """Return the choices that were made, as plain numbers and lists."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: np.asarray(v).tolist() for name, v in values.items() if v is not None}

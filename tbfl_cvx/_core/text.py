@@ -1,0 +1,21 @@
+"""Users' text in messages: harmless to a terminal, and short."""
+
+import unicodedata
+from typing import Any
+
+# A printed table names this many changed variables, and counts the rest.
+MOST_NAMES = 6
+
+
+def printable(value: Any) -> str:
+    """Return text with control characters spelled out, so that it cannot steer a terminal."""
+    return "".join(
+        repr(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char
+        for char in str(value)
+    )
+
+
+def name_some(names: list[str] | tuple[str, ...], most: int = MOST_NAMES) -> str:
+    """Join the first few names, and count the rest."""
+    rest = len(names) - most
+    return ", ".join(names[:most]) + (f" and {rest} more" if rest > 0 else "")

@@ -1,1 +1,0 @@
-"""Files in and out: users' tables, saved results, exported problems and HTML reports."""

@@ -1,0 +1,184 @@
+"""What a fit returns."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tbfl_cvx._convex.solution import Solution, headline
+from tbfl_cvx._core.data import Data, coefficient_name, labels_of
+from tbfl_cvx._core.display import Tabular
+from tbfl_cvx._core.text import name_some, printable
+from tbfl_cvx._core.types import Bools, Floats, Ints
+from tbfl_cvx._core.version import package_versions
+from tbfl_cvx._refined.location import HIGHEST_LEVEL, critical_value
+from tbfl_cvx._results.networks import Network, networks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from tbfl_cvx.steps import Candidates, Clusters, CrossValidation, LocalSearch, Scaling
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Tabular):
+    """Change points, each segment's coefficients, and how they were found.
+
+    Attributes
+    ----------
+    change_points : (m,) int array
+        The 0-based first row of each new segment of the input: ``y[a:b]`` is a segment.
+    coefficients : (m + 1, p_y, p_x) array
+        Sparse, and in the user's units.
+    strengths : (m,) array
+        Minus the log of a p-value that allows for the search. The refined method needs 9.
+    changed : (m, p_y, p_x) bool array
+        The coefficients that changed at each point.
+    profiles : tuple of (rows, losses)
+        For each point, the rows of `data` that can end an interval, and the scaled loss at each.
+    model : str
+        The name of the model's class.
+    data : Data
+    settings : dict
+        The arguments that were given to `Model.fit`.
+    tuning : dict
+        The tuning values that were used, given or chosen, as arguments for `Model.fit`.
+    versions : dict
+        The versions of Python and of the packages that made the fit.
+    candidates : steps.Candidates
+        The blocks passed on from Step I.
+    scaling : steps.Scaling or None
+        How the data of `solution` were standardised. None if they are the user's own.
+    search : steps.LocalSearch or None
+        Step III, for the paper's method.
+    cross_validation : steps.CrossValidation or None
+        The search for lambdas, for the paper's method.
+    hbic : (sizes, 2) array or None
+        Each block size tried and its HBIC, for the paper's method.
+    """
+
+    change_points: Ints
+    coefficients: Floats
+    strengths: Floats
+    changed: Bools
+    model: str
+    data: Data
+    settings: dict[str, Any]
+    tuning: dict[str, Any]
+    candidates: Candidates
+    profiles: tuple[tuple[Ints, Floats], ...] = ()
+    versions: dict[str, str] = field(default_factory=package_versions)
+    scaling: Scaling | None = None
+    search: LocalSearch | None = None
+    cross_validation: CrossValidation | None = None
+    hbic: Floats | None = None
+
+    @property
+    def method(self) -> str:
+        """Which method made the fit: "refined" or "paper"."""
+        return self.settings["method"]
+
+    @property
+    def labels(self) -> list:
+        """The change points in the pandas index, or as row numbers if there was none."""
+        return labels_of(self.data, self.change_points)
+
+    @property
+    def solution(self) -> Solution:
+        """Step I, with the problem that it solves."""
+        return self.candidates.solution
+
+    @property
+    def clusters(self) -> Clusters | None:
+        """The clusters of candidates, for the paper's method."""
+        return self.search.clusters if self.search else None
+
+    @property
+    def changed_variables(self) -> list[list[str]]:
+        """For each change point, the coefficients that changed, as "response~predictor".
+
+        Where there is one response, or only an intercept, the other name stands alone.
+        """
+        return [
+            [coefficient_name(self.data, h, j) for h, j in np.argwhere(mask)]
+            for mask in self.changed
+        ]
+
+    @property
+    def networks(self) -> tuple[Network, ...]:
+        """Each segment's precision matrix and graph, for a graphical model."""
+        return networks(self.data, breaks_of(self), self.coefficients)
+
+    def confidence_intervals(self, level: float = 0.95) -> Ints:
+        """Return (m, 2) rows of the input: each change point's interval, both ends included.
+
+        An interval assumes that the change is real and abrupt, and that its neighbours are right.
+        """
+        if not (isinstance(level, float | np.floating) and 0 < level <= HIGHEST_LEVEL):
+            raise ValueError(f"level must lie between 0 and 1, as in 0.95, not {level!r}.")
+        inside = [rows[needed <= critical_value(level)] for rows, needed in self.profiles]
+        # Rows that were dropped just before a row could start the new segment as well as it.
+        ends = [(self.data.rows[rows[0] - 1] + 1, self.data.rows[rows[-1]]) for rows in inside]
+        return np.array(ends, int).reshape(-1, 2)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each change point, with its 95% interval."""
+        low, high = self.confidence_intervals().T
+        return pd.DataFrame(
+            {
+                "row": self.change_points,
+                "label": self.labels,
+                "low": low,
+                "high": high,
+                "strength": self.strengths,
+                "changed": self.changed_variables,
+            }
+        )
+
+    def summary(self) -> str:
+        """Return the text that printing the result shows."""
+        return repr(self)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the data with the change points and their intervals. See `tbfl_cvx.plots`."""
+        from tbfl_cvx import plots
+
+        return plots.change_points(self, ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole result, data included, to one file that `load` opens."""
+        from tbfl_cvx._results.store import save
+
+        save(self, path)
+
+    def _heading(self) -> str:
+        count, data = len(self.change_points), self.data
+        return (
+            f"{count or 'No'} change point{'' if count == 1 else 's'}: {printable(self.model)}, "
+            f"{self.method} method, {data.n} rows, {data.p_y} x {data.p_x} coefficients"
+        )
+
+    def _shown(self) -> pd.DataFrame:
+        frame = self.to_frame()
+        frame["changed"] = [name_some(names) for names in frame["changed"]]
+        frame["low"] = [f"{a} to {b}" for a, b in zip(frame["low"], frame["high"], strict=True)]
+        frame = frame.rename(columns={"low": "95% interval"}).drop(columns="high")
+        unlabelled = list(map(str, self.labels)) == list(map(str, self.change_points))
+        return frame.drop(columns="label") if unlabelled else frame
+
+    def _footing(self) -> str:
+        return headline(self.solution)
+
+
+def breaks_of(result: Result) -> Ints:
+    """Return the change points as rows of `result.data`."""
+    return np.searchsorted(result.data.rows, result.change_points)
+
+
+def in_step_one_units(result: Result, coefficients: Floats) -> Floats:
+    """Convert coefficients from the user's units to those of `result.solution`."""
+    return result.scaling.to_standard_units(coefficients) if result.scaling else coefficients

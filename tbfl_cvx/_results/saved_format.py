@@ -1,0 +1,63 @@
+"""The format of a saved result, written down apart from the classes that it fills.
+
+A file is a zip archive of .npy arrays and one JSON manifest, which lists records. Nothing is
+pickled. The names in `RECORDS` are in users' files, and never change: if a class renames an
+attribute, say so in `renamed`. A new field needs a new `VERSION`, and a value for older files.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from tbfl_cvx import steps
+from tbfl_cvx._convex.problem import Problem
+from tbfl_cvx._convex.solution import Solution
+from tbfl_cvx._core.data import Data
+from tbfl_cvx._results.result import Result
+
+FORMAT, VERSION, MANIFEST = "tbfl-cvx result", 1, "manifest.json"
+
+
+@dataclass(frozen=True)
+class Record:
+    """The class that a type of record fills, its saved fields, and their names in that class."""
+
+    kind: type
+    fields: str
+    renamed: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """The class's attribute for each saved field."""
+        return {name: self.renamed.get(name, name) for name in self.fields.split()}
+
+
+RECORDS = {
+    "Data": Record(Data, "y x mask rows responses predictors index zero_mean"),
+    "Problem": Record(Problem, "data edges lambda1 lambda2"),
+    "Solution": Record(Solution, "problem levels objective gap solver"),
+    "Candidates": Record(steps.Candidates, "solution blocks threshold"),
+    "Clusters": Record(steps.Clusters, "candidates blocks kappa"),
+    "LocalSearch": Record(steps.LocalSearch, "clusters breaks rows losses"),
+    "CrossValidation": Record(steps.CrossValidation, "lambdas errors paths"),
+    "Scaling": Record(steps.Scaling, "y_centre y_scale x_centre x_scale intercept"),
+    "Result": Record(
+        Result,
+        "change_points coefficients strengths changed model data settings tuning candidates "
+        "_profiles versions scaling search cross_validation hbic",
+        renamed={"_profiles": "profiles"},
+    ),
+}
+
+
+def record_of(value: Any) -> tuple[str, dict[str, Any]]:
+    """Return the type and the fields under which an object is saved."""
+    for name, record in RECORDS.items():
+        if isinstance(value, record.kind):
+            return name, {saved: getattr(value, own) for saved, own in record.attributes.items()}
+    raise ValueError(f"A {type(value).__name__} cannot be saved in a result.")
+
+
+def rebuild(name: str, fields: dict[str, Any]) -> Any:
+    """Undo `record_of`."""
+    record = RECORDS[name]
+    return record.kind(**{own: fields[saved] for saved, own in record.attributes.items()})

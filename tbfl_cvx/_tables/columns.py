@@ -1,0 +1,103 @@
+"""A file's columns, with their cells read as numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbfl_cvx._core.checks import one_of
+from tbfl_cvx._core.types import Bools, Floats
+from tbfl_cvx._tables import times
+from tbfl_cvx._tables.cells import NUMBER, bare, decimal_mark, to_numbers
+from tbfl_cvx._tables.source import Dialect, raw_table
+
+# The decimal mark is worked out from this many cells of each column.
+SAMPLE_CELLS = 5000
+# A column with this share of numbers is meant to be numbers, and is not set aside as text.
+NUMERIC_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column of the file, with its cells read as numbers where they are."""
+
+    name: str  # unique, and made up if the file gives none
+    given_name: str | None  # None if the file has no header, and "" for an index
+    cells: pd.Series
+    numbers: Floats
+    wordy: Bools
+
+    @property
+    def numeric(self) -> bool:
+        """Whether so many cells hold numbers that any other text is an error in them."""
+        count = np.isfinite(self.numbers).sum()
+        return bool(count and count >= NUMERIC_SHARE * (count + self.wordy.sum()))
+
+
+def read_columns(source: Any, dialect: Dialect) -> tuple[list[Column], list[str]]:
+    """Return every column that has a name or a value, and notes on what was assumed."""
+    decimal = None if dialect.decimal is None else one_of(dialect.decimal, "decimal", (".", ","))
+    raw = raw_table(source, dialect)
+    given = [None] * len(raw.columns) if raw.names is None else [n.strip() for n in raw.names]
+    decimal = decimal or raw.decimal
+    if decimal is None:
+        spelled = [
+            cell
+            for name, column in zip(given, raw.columns, strict=True)
+            if column.dtype.kind == "O" and times.key(name or "x") not in times.TIME_NAMES
+            for cell in column[:SAMPLE_CELLS]
+            if isinstance(cell, str)
+        ]
+        decimal = decimal_mark(spelled, raw.delimiter)
+    found: dict[str, Column] = {}
+    for place, (name, cells) in enumerate(zip(given, raw.columns, strict=True), start=1):
+        stated = "" if raw.indexed and place == 1 else name
+        column = _column(name or f"column{place}", stated, cells.reset_index(drop=True), decimal)
+        if column.name in found:
+            raise ValueError(f"Two columns are named {name!r}. Rename one of them.")
+        if name or column.wordy.any() or not np.isnan(column.numbers).all():
+            found[column.name] = column
+    return list(found.values()), raw.notes
+
+
+def _column(name: str, given_name: str | None, cells: pd.Series, decimal: str) -> Column:
+    if cells.dtype.kind in "mMc" or isinstance(cells.dtype, pd.PeriodDtype):
+        return Column(
+            name, given_name, cells, np.full(len(cells), np.nan), np.ones(len(cells), bool)
+        )
+    column = Column(name, given_name, cells, *to_numbers(cells, decimal))
+    other = "," if decimal == "." else "."
+    for row in np.flatnonzero(column.wordy)[:1]:
+        if (
+            NUMBER[other].fullmatch(bare(text := str(cells[row])))
+            and times.key(name) not in times.TIME_NAMES
+        ):
+            raise ValueError(
+                f"Row {row}, column {name!r} holds {text!r}, but the decimal mark is taken to be "
+                f'"{decimal}". Use one mark throughout, or give decimal="{other}".'
+            )
+    return column
+
+
+def match_name(name: str, names: Sequence[str]) -> str:
+    """Return the column that a user means, ignoring letter case and stray spaces."""
+    alike = [each for each in names if each.casefold() == str(name).strip().casefold()]
+    if name in names or len(alike) == 1:
+        return str(name) if name in names else alike[0]
+    listed = ", ".join(map(repr, (alike or names)[:30]))
+    raise ValueError(f"No single column is named {str(name)!r}. Choose from {listed}.")
+
+
+def check_values(column: Column, index: pd.Index | None, missing: str) -> None:
+    """Raise at the first cell that is not a number, or is missing when it may not be."""
+    absent = ~np.isfinite(column.numbers)
+    for row in np.flatnonzero(column.wordy | (absent & (missing == "error")))[:1]:
+        place = f"row {row}{'' if index is None else f' ({index[row]})'}, column {column.name!r}"
+        if column.wordy[row]:
+            raise ValueError(f"The value {column.cells[row]!r} at {place} is not a number.")
+        raise ValueError(
+            f"A value is missing or infinite at {place}; {absent.sum()} in that column. Fill them "
+            'in, or pass missing="drop" to leave those rows out.'
+        )

@@ -1,0 +1,171 @@
+"""From a path or a stream to a raw table, whatever the kind of file."""
+
+import codecs
+import io
+import os
+import sys
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbfl_cvx._core.errors import TooLargeError
+from tbfl_cvx._tables.layout import RawTable, table_from_cells, table_from_text
+
+# Five times a million rows of twenty variables at full precision.
+MOST_BYTES, MOST_CELLS = 2_000_000_000, 250_000_000
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+OTHER_KINDS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
+    b"\x1f\x8b": "compressed. Unpack it first, or pipe it to standard input",
+    b"%PDF": "a PDF, not a table",
+    b"MATLAB": "a MATLAB file. Save the table as CSV",
+}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the caller has said about a file. None means work it out."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    sheet: str | None = None
+
+
+def raw_table(source: Any, dialect: Dialect) -> RawTable:
+    """Read a table, telling the kind of file by its content and not by its name."""
+    content = _content(source)
+    zipped = isinstance(content, bytes) and content.startswith(b"PK\x03\x04")
+    if dialect.sheet is not None and not zipped:
+        raise ValueError(f"The sheet {dialect.sheet!r} was asked for, but the file is no workbook.")
+    if isinstance(content, bytes):
+        for magic, kind in OTHER_KINDS.items():
+            if content.startswith(magic) and (magic != b"MATLAB" or b"MAT-file" in content[:30]):
+                raise ValueError(f"The file is {kind}.")
+        if zipped:
+            return table_from_cells(_parse("Excel", _sheet, content, dialect), dialect.header)
+        if content.startswith(b"PAR1"):
+            return _parse("Parquet", _parquet, content, dialect)
+        if content.startswith(b"\x93NUMPY"):
+            return _parse("NumPy", _npy, content, dialect)
+    text, notes = (content, []) if isinstance(content, str) else _decode(content, dialect.encoding)
+    table = table_from_text(text, dialect.delimiter, dialect.decimal, dialect.header)
+    table.notes[:0] = notes
+    return table
+
+
+def _refuse_above(size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise TooLargeError(
+            f"The file is too large: it holds at least {size:,} {unit}, and the limit is "
+            f"{limit:,}. Thin it, or load it yourself and pass the array to a model."
+        )
+
+
+def _content(source: Any) -> bytes | str:
+    if isinstance(source, str) and source == "-":
+        source = sys.stdin.buffer
+    elif isinstance(source, str | os.PathLike):
+        path = Path(source)
+        if path.is_dir() or not path.exists():
+            raise ValueError(f"{path} {'is a folder' if path.is_dir() else 'does not exist'}.")
+        _refuse_above(path.stat().st_size, MOST_BYTES, "bytes")
+        with path.open("rb") as stream:
+            return _content(stream)
+    elif not hasattr(source, "read"):
+        raise ValueError(f"Expected a path or an open file, not {type(source).__name__}.")
+    pieces, size = [], 0
+    while piece := source.read(1 << 24):
+        pieces.append(piece)
+        _refuse_above(size := size + len(piece), MOST_BYTES, "bytes")
+    return piece.join(pieces)
+
+
+def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    marked = next(
+        (name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
+    )
+    head = content[:2000]
+    if not marked and head.count(0) > len(head) // 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return content.decode(encoding or marked or "utf-8"), []
+    except LookupError as error:
+        raise ValueError(f"There is no text encoding called {encoding!r}.") from error
+    except UnicodeError as error:
+        if encoding or marked:
+            raise ValueError(
+                f'The file is not {encoding or marked} text. Name its own, as in encoding="cp1250".'
+            ) from error
+    note = "The text is not UTF-8, so it was read as Windows-1252. If names look wrong, set "
+    return content.decode("cp1252", "replace"), [note + 'another, as in encoding="cp1250".']
+
+
+class _RefusedError(ValueError):
+    """A sound file that cannot be read as asked, as opposed to a damaged one."""
+
+
+def _parse(kind: str, parser: Any, content: bytes, dialect: Dialect) -> Any:
+    try:
+        return parser(io.BytesIO(content), dialect)
+    except (TooLargeError, _RefusedError):
+        raise
+    except Exception as error:  # Each library has its own errors for a damaged file.
+        raise ValueError(f"The file is not a readable {kind} file ({error}).") from error
+
+
+def _sheet(stream: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
+    members = zipfile.ZipFile(stream).filelist
+    if not any(member.filename.startswith("xl/") for member in members):
+        raise _RefusedError(
+            "The file is a zip archive, and not an xlsx workbook. Unpack it, or if it is a saved "
+            "result, open it with tbfl show or load."
+        )
+    _refuse_above(sum(member.file_size for member in members), MOST_BYTES, "bytes once unpacked")
+    with pd.ExcelFile(stream, engine="openpyxl") as book:
+        names = book.sheet_names
+        if dialect.sheet is None:
+            chosen = [
+                name
+                for name in names
+                if not pd.read_excel(book, name, header=None, nrows=200).empty
+            ]
+        else:
+            chosen = [name for name in names if name.casefold() == str(dialect.sheet).casefold()]
+        if len(chosen) > 1 or (dialect.sheet is not None and not chosen):
+            raise _RefusedError(
+                f'The workbook has the sheets {names}. Choose one, as in sheet="{names[0]}".'
+            )
+        return pd.read_excel(book, (chosen or names)[0], header=None, dtype=object, na_filter=False)
+
+
+def _parquet(stream: io.BytesIO, _: Dialect) -> RawTable:
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(stream)
+    _refuse_above(file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "values")
+    frame = file.read(use_threads=False).to_pandas(use_threads=False)
+    indexed = frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame)))
+    if indexed:
+        names = [name or "" for name in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
+    columns = [column for _, column in frame.items()]
+    return RawTable([str(name) for name in frame.columns], columns, indexed=indexed)
+
+
+def _npy(stream: io.BytesIO, _: Dialect) -> RawTable:
+    array = np.load(stream, allow_pickle=False)
+    _refuse_above(array.size, MOST_CELLS, "values")
+    if array.ndim not in (1, 2) or not array.size:
+        raise _RefusedError(f"The array has shape {array.shape}; a table has rows and columns.")
+    frame = pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False))
+    names = list(array.dtype.names) if array.dtype.names else None
+    return RawTable(names, [column for _, column in frame.items()])

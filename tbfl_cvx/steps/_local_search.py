@@ -1,0 +1,53 @@
+"""Algorithm 2: the exhaustive search for each change point near its cluster."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx.steps._clustering import Clusters
+from tbfl_cvx.steps._coefficients import segment_coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class LocalSearch:
+    """The outcome of Step III.
+
+    Attributes
+    ----------
+    clusters : Clusters
+    breaks : int array
+        The first row of each new segment.
+    rows, losses : tuples of arrays
+        For each cluster, the rows tried and the loss (3.5) at each.
+    """
+
+    clusters: Clusters = field(repr=False)
+    breaks: Ints
+    rows: tuple[Ints, ...] = field(repr=False)
+    losses: tuple[Floats, ...] = field(repr=False)
+
+
+def local_search(clusters: Clusters) -> LocalSearch:
+    """Minimise (3.5), the squared error with one segment's coefficients on each side of a row.
+
+    The error is summed from one block before the cluster to one block after it. The rows tried
+    span the cluster, or that whole window for a lone candidate, and include both ends.
+    """
+    problem = clusters.candidates.solution.problem
+    data, edges, coefficients = problem.data, problem.edges, segment_coefficients(clusters)
+    breaks, tried, losses = [0], [], []
+    for j, group in enumerate(clusters.blocks):
+        start, stop = edges[group[0] - 1], edges[group[-1] + 1]
+        low, high = (start, stop) if len(group) == 1 else edges[group[[0, -1]]]
+        limit = edges[clusters.blocks[j + 1][0]] if j + 1 < len(clusters.blocks) else data.n
+        rows = np.arange(max(low, breaks[-1] + 1), min(high, limit - 1) + 1)
+        before, after = (
+            np.square(data.y[start:stop] - data.x[start:stop] @ matrix.T).sum(axis=1)
+            for matrix in coefficients[j : j + 2]
+        )
+        loss = after.sum() + np.append(0.0, np.cumsum(before - after))[rows - start]
+        breaks.append(rows[loss.argmin()])
+        tried.append(rows)
+        losses.append(loss)
+    return LocalSearch(clusters, np.array(breaks[1:], int), tuple(tried), tuple(losses))

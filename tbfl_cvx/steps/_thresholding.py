@@ -1,0 +1,83 @@
+"""Step II: keep the blocks whose jumps are large."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tbfl_cvx._convex.solution import Solution
+from tbfl_cvx._core.checks import non_negative
+from tbfl_cvx._core.data import residuals
+from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx.steps._criteria import misfit
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The blocks that start with a jump above the threshold.
+
+    Attributes
+    ----------
+    solution : Solution
+    blocks : int array
+        0-based, so never 0.
+    threshold : float
+        The paper's omega, on ``||Theta_i||_F``.
+    """
+
+    solution: Solution = field(repr=False)
+    blocks: Ints
+    threshold: float
+
+    def __post_init__(self) -> None:
+        blocks, last = np.unique(self.blocks), len(self.solution.levels) - 1
+        if not np.isin(blocks, np.arange(1, last + 1)).all():
+            raise ValueError(f"Candidate blocks must be whole numbers from 1 to {last}: {blocks}.")
+        object.__setattr__(self, "blocks", blocks.astype(np.int64))
+
+    @property
+    def rows(self) -> Ints:
+        """The first row of each of these blocks."""
+        return self.solution.problem.edges[self.blocks]
+
+
+def hard_threshold(solution: Solution, threshold: float | None = None) -> Candidates:
+    """Keep the blocks with ``||Theta_i||_F > threshold``.
+
+    With no threshold given, two-means splits the squared norms into small and large. The large
+    are kept if that lowers BIC, starting from the model with no jump, and the small are split
+    again.
+    """
+    norms = solution.jump_norms
+    if threshold is None:
+        threshold, score = norms.max(), _bic(solution, norms.max())
+        while threshold > 0:
+            lower = norms[norms <= threshold]
+            cut = lower[lower**2 <= two_means_cut(lower**2)].max()
+            if (trial := _bic(solution, cut)) >= score:
+                break
+            threshold, score = cut, trial
+    threshold = non_negative(threshold, "threshold")
+    return Candidates(solution, np.flatnonzero(norms > threshold), threshold)
+
+
+def two_means_cut(values: Floats) -> float:
+    """Return the largest member of the lower group, in the exact best split into two."""
+    ordered = np.sort(values)
+    lower_count = np.arange(1, len(ordered))
+    lower_excess = np.cumsum(ordered - ordered.mean())[:-1]
+    between = lower_excess**2 / (lower_count * (len(ordered) - lower_count))
+    return float(ordered[between.argmax()])
+
+
+def _bic(solution: Solution, threshold: float) -> float:
+    """Return the BIC of the fit that changes only at the jumps above `threshold`.
+
+    Between them it takes the mean of Step I's levels. Simply zeroing the small jumps would let
+    their omission add up, and BIC would then keep them to undo it.
+    """
+    data, edges = solution.problem.data, solution.problem.edges
+    firsts = np.append(0, np.flatnonzero(solution.jump_norms > threshold))
+    lengths = np.diff(edges)[:, None, None]
+    means = np.add.reduceat(lengths * solution.levels, firsts) / np.add.reduceat(lengths, firsts)
+    fit = misfit(residuals(data, edges[firsts[1:]], means), data.y)
+    return fit + np.log(data.y.size) * np.count_nonzero(solution.theta[firsts])

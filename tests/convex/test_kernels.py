@@ -1,0 +1,49 @@
+"""Each compiled kernel that the solver tests do not already pin down, against NumPy or CVXPY."""
+
+from itertools import pairwise
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tbfl_cvx as tb
+from tbfl_cvx._convex.blocks import by_predictor, reduce
+from tbfl_cvx._convex.kernels import dual, fused, newton
+
+seeds = st.integers(0, 10**6)
+
+
+@given(seeds, st.integers(1, 12), st.sampled_from([0, 0.1, 1, 3]), st.sampled_from([0, 0.3, 1]))
+def test_fused_lasso(seed, k, fuse, shrink):
+    rng = np.random.default_rng(seed)
+    weight, linear, out = rng.uniform(0.1, 3, k), 2 * rng.normal(size=k), np.empty(k)
+    fused.fused_lasso(weight, linear, float(fuse), float(shrink), out, np.empty((5, 4 * k + 4)))
+    b = cp.Variable(k)
+    jumps = (np.eye(k) - np.eye(k, k=-1)) @ b
+    cost = weight @ b**2 / 2 - linear @ b + fuse * cp.norm1(jumps) + shrink * cp.norm1(b)
+    best = cp.Problem(cp.Minimize(cost)).solve("CLARABEL")
+    b.value = out
+    assert cost.value <= best + 1e-9
+
+
+def test_reduced_blocks_keep_all_sums_of_products(rng):
+    x = rng.normal(size=(60, 3))
+    data = tb.MultivariateRegression(rng.normal(size=(60, 2)), np.c_[x, x[:, 0]]).data
+    edges = np.array([0, 3, 30, 60])
+    blocks, squares = reduce(data, edges), 0
+    assert blocks.x.shape == (5, 13)
+    for (a, b), (c, d) in zip(pairwise(edges), pairwise(blocks.starts), strict=True):
+        assert blocks.x[:, c:d] @ blocks.x[:, c:d].T == pytest.approx(data.x[a:b].T @ data.x[a:b])
+        assert blocks.x[:, c:d] @ blocks.z[:, c:d].T == pytest.approx(data.x[a:b].T @ data.y[a:b])
+        squares += np.square(blocks.z[:, c:d]).sum(axis=1)
+    assert squares + blocks.rest == pytest.approx(np.square(data.y).sum(axis=0))
+
+
+def test_one_newton_step_solves_the_right_pattern():
+    problem = tb.testing.problems()["linear regression"]
+    blocks, best = problem.reduced, by_predictor(problem.solve().levels)[0]
+    residual = dual.residual_of(blocks.x, blocks.z[0], blocks.starts, 1.3 * best)
+    step = newton.newton_step(blocks.x, residual, blocks.starts, 1.3 * best, *problem.weights)
+    assert step == pytest.approx(-0.3 * best, abs=1e-9)

@@ -1,0 +1,98 @@
+"""Plots and printed tables."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SIMULATORS, fit, sample
+from matplotlib import pyplot
+
+import tbfl_cvx as tb
+from tbfl_cvx._core.display import as_html
+
+HOSTILE = ["$\\frac{$", "<script>alert(1)</script>", "\x1b[31m[bold]", "=1+1"]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def texts(labels):
+    return [label.get_text() for label in labels]
+
+
+@pytest.mark.parametrize("name", SIMULATORS)
+@pytest.mark.parametrize(
+    ("method", "points"), [("refined", [300]), ("paper", [300]), ("refined", [])]
+)
+def test_plots_draw_on_the_axes_given(name, method, points):
+    result = fit(sample(name, points=points).model, method, block_size=20)
+    figure, axes = pyplot.subplots(3, 3)
+    plots = tb.plots
+    for plot, ax in zip(
+        (plots.change_points, plots.coefficients, plots.local_search), axes[0], strict=True
+    ):
+        assert plot(result, ax) is ax
+    assert plots.three_steps(result, axes[1]) == list(axes[1])
+    assert plots.lambda_path(result.solution.problem, axes[2, 0]) is axes[2, 0]
+    figure.canvas.draw()
+    marks = [line.get_xdata()[0] + 0.5 for line in axes[0, 0].lines if len(line.get_xdata()) == 2]
+    assert marks == result.change_points.tolist()
+
+
+def test_tuning_plots_show_what_was_tried():
+    result = fit(sample("mean").model, "paper")
+    shown = tb.plots.cross_validation(result).collections[0].get_offsets()
+    assert np.array_equal(shown, result.cross_validation.lambdas)
+    assert np.array_equal(tb.plots.hbic(result).lines[0].get_xdata(), result.hbic[:, 0])
+    with pytest.raises(ValueError, match="paper"):
+        tb.plots.hbic(fit(sample("mean").model))
+
+
+def test_the_pattern_is_that_of_z():
+    problem = sample("multivariate", 12, []).model.problem(0, 0, 4)
+    picture = tb.plots.design_matrix(problem).images[0].get_array()
+    assert np.array_equal(picture, problem.design_matrix().toarray() != 0)
+
+
+def test_network_plots_have_each_edge():
+    result = fit(tb.simulate.gaussian_graphical(2000, 5, 1).model)
+    assert [ax.get_title()[-7:] for ax in tb.plots.networks(result)] == ["4 edges", "3 edges"]
+    ax = tb.plots.network_difference(*result.networks)
+    assert [len(lines.get_segments()) for lines in ax.collections] == [3, 4, 0]
+
+
+@pytest.mark.parametrize("p", [2, 100])
+def test_long_and_wide_data_are_binned(p):
+    ax = fit(tb.simulate.mean_shift(20_000, p, 1).model).plot()
+    assert len(ax.get_yticklabels()) <= 25
+    assert all(len(line.get_xdata()) <= 2000 for line in ax.lines)
+
+
+def test_users_text_stays_text(rng):
+    y = pd.DataFrame(rng.normal(size=(80, 4)), [f"<b>${i}^$" for i in range(80)], HOSTILE)
+    y.iloc[40:] += 9
+    result = fit(tb.MeanShift(y))
+    ax = result.plot()
+    ax.figure.canvas.draw()
+    assert texts(ax.get_yticklabels())[0] == r"\$\frac{\$"
+    assert r"<b>\$0^\$" in texts(ax.get_xticklabels())
+    assert "\x1b" not in result.summary() and r"\x1b[31m[bold]" in result.summary()
+    assert "<script>" not in as_html(result) and "&lt;script&gt;" in as_html(result)
+
+
+def test_everything_prints_as_a_table():
+    result = fit(sample("graphical").model, "paper", block_size=20)
+    report = result.solution.problem.verify(0 * result.solution.theta)
+    for each in (
+        result,
+        result.solution,
+        result.cross_validation,
+        result.networks[0],
+        report,
+        tb.diagnose(result),
+    ):
+        column = each.to_frame().columns[0]
+        assert column in str(each)
+        assert f"<th>{column}</th>" in as_html(each)

@@ -1,0 +1,20 @@
+import pytest
+
+import tbfl_cvx as tb
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_suite_passes_a_right_solver(seed):
+    tb.testing.assert_solver(lambda problem: problem.solve("clarabel").theta, seed=seed)
+
+
+def test_the_suite_lists_every_failure():
+    def careless(problem):
+        assert problem.lambda1 > 0, "needs lambda1"
+        return problem.with_lambdas(2 * problem.lambda1, 2 * problem.lambda2).solve("native").theta
+
+    with pytest.raises(AssertionError) as failure:
+        tb.testing.assert_solver(careless, skip=["one block"])
+    assert "mean shift: Not optimal" in str(failure.value)
+    assert "lambda1 zero: AssertionError: needs lambda1" in str(failure.value)
+    assert "one block" not in str(failure.value)
