@@ -12,7 +12,7 @@ from tbfl_cvx._core.version import __version__
 if TYPE_CHECKING:
     from tbfl_cvx import metrics, models, plots, preprocess, simulate, steps, testing
     from tbfl_cvx._convex.problem import Problem
-    from tbfl_cvx._convex.solution import Solution
+    from tbfl_cvx._convex.solution import RawAnswer, Solution
     from tbfl_cvx._convex.verification import Verification
     from tbfl_cvx._core.data import Data
     from tbfl_cvx._core.errors import ConvergenceWarning, SolverError, TooLargeError
@@ -34,14 +34,14 @@ if TYPE_CHECKING:
 __all__ = [
     "Check", "ConvergenceWarning", "Data", "Diagnostics", "GaussianGraphical", "LinearRegression",
     "MeanShift", "Model", "MultivariateRegression", "Network", "NetworkAutoregression", "Problem",
-    "Result", "Solution", "SolverError", "TooLargeError", "VectorAutoregression", "Verification",
-    "__version__", "diagnose", "load", "metrics", "models", "plots", "preprocess", "read_table",
-    "simulate", "steps", "testing",
+    "RawAnswer", "Result", "Solution", "SolverError", "TooLargeError", "VectorAutoregression",
+    "Verification", "__version__", "diagnose", "load", "metrics", "models", "plots", "preprocess",
+    "read_table", "simulate", "steps", "testing",
 ]  # fmt: skip
 
 _HOMES = {
     "_convex.problem": ("Problem",),
-    "_convex.solution": ("Solution",),
+    "_convex.solution": ("RawAnswer", "Solution"),
     "_convex.verification": ("Verification",),
     "_core.data": ("Data",),
     "_core.errors": ("ConvergenceWarning", "SolverError", "TooLargeError"),

@@ -84,3 +84,15 @@ def brute_force_gap(problem, theta):
         u /= max(1, norm)
         bound += u @ data.y[:, h] - n / 4 * u @ u
     return 1 - bound / problem.objective(theta)
+
+
+def dual_bound(problem, u):
+    """Return the lower bound from `u`, after checking it on every run of blocks."""
+    data, edges = problem.data, problem.edges
+    blocks, rounding = len(edges) - 1, 1e-13 * abs(u).T @ abs(data.x)
+    for a in range(blocks):
+        for c in range(a + 1, blocks + 1):
+            cost = problem.lambda2 * (c - a) + problem.lambda1 * (1 if c == blocks else 2)
+            v = u[edges[a] : edges[c]].T @ data.x[edges[a] : edges[c]]
+            assert (abs(v) * data.mask <= cost + rounding).all()
+    return np.sum(u * data.y) - data.n / 4 * np.sum(u**2)

@@ -17,7 +17,7 @@ from tbfl_cvx._tables.source import Dialect
 from tbfl_cvx.models import Model
 
 FORMAT, VERSION = "tbfl-cvx problem", 1
-MATRICES = ("y", "x", "mask", "theta", "levels")
+MATRICES = ("y", "x", "mask", "theta", "levels", "dual")
 FILES = ("problem.json", "problem.mat", *(f"{name}.csv" for name in MATRICES))
 GUIDE = [
     "Minimise sum_i ||Y_i - X_i B_i||_F^2 / n + lambda1 sum_i ||B_i - B_(i-1)||_1"
@@ -25,6 +25,7 @@ GUIDE = [
     "Counting from 1, block i is rows edges[i] + 1 to edges[i + 1] of y and x.",
     "mask is (p_y, p_x). Where it is 0, that response may not use that predictor.",
     "levels stacks B_1, B_2, ... downwards, and theta their differences: (blocks p_x, p_y).",
+    "dual is a feasible u, of the shape of y. The minimum is at least sum(u y) - n sum(u^2) / 4.",
 ]
 
 
@@ -36,7 +37,9 @@ def export(solution: Solution, folder: Path) -> None:
     stacked = [
         each.transpose(0, 2, 1).reshape(-1, data.p_y) for each in (solution.theta, solution.levels)
     ]
-    matrices = dict(zip(MATRICES, [data.y, data.x, data.mask * 1.0, *stacked], strict=True))
+    matrices = dict(
+        zip(MATRICES, [data.y, data.x, data.mask * 1.0, *stacked, solution.dual], strict=True)
+    )
     numbers = {
         "version": VERSION,
         "n": data.n,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tbfl_cvx._core.checks import whole_number
-from tbfl_cvx._core.data import Data, frozen
+from tbfl_cvx._core.data import Data, frozen, spread_rows
 from tbfl_cvx._core.types import Floats, Ints
 
 
@@ -55,6 +55,7 @@ class Reduced:
     rest: Floats  # (p_y,)
     norms: Floats  # (p_x, blocks): each predictor's sum of squares
     starts: Ints
+    variances: Floats  # (p_y,): of each response, or infinity if it is constant
 
 
 def reduce(data: Data, edges: Ints, worthwhile: float = 2.0) -> Reduced:
@@ -64,7 +65,11 @@ def reduce(data: Data, edges: Ints, worthwhile: float = 2.0) -> Reduced:
     lengths = np.diff(edges)
     starts = np.zeros(len(edges), np.int64)
     np.cumsum(np.where(lengths > worthwhile * data.p_x, data.p_x, lengths), out=starts[1:])
-    return Reduced(*reduce_blocks(data.x, data.y, frozen(edges, np.int64), starts), starts)
+    sample = spread_rows(data.y)
+    variances = (sample - sample[0]).var(axis=0)
+    variances[variances == 0] = np.inf
+    parts = reduce_blocks(data.x, data.y, frozen(edges, np.int64), starts)
+    return Reduced(*parts, starts, variances)
 
 
 def by_predictor(levels: Floats) -> Floats:

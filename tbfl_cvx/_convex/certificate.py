@@ -1,104 +1,142 @@
-"""The duality gap of a candidate, from the data alone. No solver's word is taken for anything."""
+"""The duality gap of a candidate, from the data alone. No solver's word is taken for anything.
+
+Each response is a problem of its own, and is judged alone. The quick proof works on the blocks'
+statistics, and adds what rounding can have cost it. Where that is not negligible, or the gap is
+too wide, the careful proof goes back to the rows in twice the precision.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from tbfl_cvx._convex.blocks import by_predictor
 from tbfl_cvx._convex.objective import Objective
-from tbfl_cvx._core.linalg import least_squares
+from tbfl_cvx._convex.projection import EPS, Projection, exact_residual
+from tbfl_cvx._convex.scales import RESOLUTION, perfect_fit, typical_squares
 from tbfl_cvx._core.types import Floats
 
-# An objective below this share of the response's mean square is rounding error. Gaps are then
-# relative to that floor, so that a perfect fit is not 0 / 0.
-OBJECTIVE_FLOOR = 1e-18
+# The quick proof stands if rounding can have moved it by at most this relative gap.
+NEGLIGIBLE = 1e-10
+# If the optimum is zero, an excess is measured against this share of a typical squared step
+# between rows. At a tolerance of 1e-6, fitted values must then be right to 1e-5 of a step.
+PERFECT_SHARE = 1e-4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Certificate:
-    """A candidate's objective, and how far below it the optimum can lie at most."""
+    """For each response, a candidate's objective and how far below it the optimum can lie."""
 
-    objective: float
-    excess: float
-    mean_square: float  # of the response: the objective at theta = 0
+    problem: Objective
+    objectives: Floats
+    excesses: Floats
 
     @property
-    def floor(self) -> float:
-        """The smallest objective that is more than rounding error."""
-        return OBJECTIVE_FLOOR * self.mean_square
-
-    def relative(self, amount: float) -> float:
-        """Express an amount of objective as a share of the candidate's."""
-        return amount / max(self.objective, self.floor) if amount else 0.0
+    def objective(self) -> float:
+        """The candidate's objective."""
+        return float(self.objectives.sum())
 
     @property
     def gap(self) -> float:
         """The relative duality gap."""
-        return self.relative(self.excess)
+        return float(self.excesses.sum() / self.objective) if self.excesses.any() else 0.0
+
+    @property
+    def shortfalls(self) -> Floats:
+        """Each response's excess, over a scale that no offset and no other response inflates."""
+        return self.relative(self.excesses, self.objectives)
+
+    def relative(self, excesses: Floats, objectives: Floats) -> Floats:
+        """Divide excesses by the smaller of each response's objective and its variance."""
+        scale = np.minimum(objectives, self.problem.reduced.variances)
+        seen = np.maximum(excesses - RESOLUTION * objectives, 0.0)
+        return np.divide(seen, scale, out=np.zeros(len(seen)), where=(seen > 0) & (scale > 0))
+
+    def lend(self, other: "Certificate") -> "Certificate":
+        """Return the certificate of another candidate under this one's lower bounds."""
+        excesses = np.maximum(other.objectives - self.objectives + self.excesses, 0.0)
+        return Certificate(self.problem, other.objectives, excesses * (other.excesses > 0))
+
+    def judge(self, other: "Certificate") -> Floats:
+        """Return another candidate's shortfalls, given that this one is near the optimum."""
+        excesses = np.minimum(self.lend(other).excesses, other.excesses)
+        shortfalls = self.relative(excesses, other.objectives)
+        perfect = perfect_fit(self.problem, self.objectives)
+        if perfect.any():
+            scale = PERFECT_SHARE * typical_squares(self.problem.data)
+            np.divide(excesses, scale, out=shortfalls, where=perfect & (scale > 0))
+        return shortfalls
 
 
-def certify(problem: Objective, levels: Floats, sharpen_above: float | None = None) -> Certificate:
-    """Bound the optimum from below with the candidate's scaled residual as the dual point.
+def certify(problem: Objective, levels: Floats, tol: float | None = None) -> Certificate:
+    """Bound the optimum from below, with the candidate's scaled residual as the dual point.
 
-    Where that leaves a relative gap above `sharpen_above`, try two other dual points too.
+    For a response whose shortfall is above `tol`, try better dual points too.
     """
     from tbfl_cvx._convex.kernels import dual
 
     blocks, mask, paths = problem.reduced, problem.data.mask, by_predictor(levels)
-    values, gaps = dual.certify(
-        blocks.x, blocks.z, blocks.rest, blocks.starts, mask, paths, *problem.weights
+    values, gaps, rounding = (2 / problem.data.n) * dual.certify(
+        blocks.x, blocks.z, blocks.rest, blocks.norms, blocks.starts, mask, paths, *problem.weights
     )
-    if not any(problem.weights):
-        gaps = np.array([_least_squares_gap(problem, h, path) for h, path in enumerate(paths)])
-    elif sharpen_above is not None and gaps.sum() > sharpen_above * values.sum():
-        for h in np.flatnonzero(gaps > sharpen_above * values).tolist():
-            for other_gap in (_newton_gap, _least_squares_gap):
-                gaps[h] = np.fmin(gaps[h], other_gap(problem, h, paths[h]))
-    n = problem.data.n
-    mean_square = (np.square(blocks.z).sum() + blocks.rest.sum()) / n
-    return Certificate(float(2 * values.sum() / n), float(2 * gaps.sum() / n), float(mean_square))
+    proof = Certificate(problem, values, gaps + rounding)
+    doubtful = ~(rounding <= NEGLIGIBLE * np.minimum(values, blocks.variances))
+    if tol is not None:
+        doubtful |= proof.shortfalls > tol
+    for h in np.flatnonzero(doubtful).tolist():
+        values[h], proof.excesses[h], _ = _careful_proof(problem, h, paths[h], tol is not None)
+    proof.excesses[perfect_fit(problem, values)] = 0.0
+    return proof
 
 
-def _newton_gap(problem: Objective, h: int, beta: Floats) -> float:
-    """Use the residual after Newton steps on the candidate's pattern as the dual point.
-
-    On badly scaled data the steps are too small to add to `beta` in floating point, yet they
-    decide whether the residual is dual feasible.
-    """
-    from tbfl_cvx._convex.kernels import dual, newton
-
-    blocks, weights = problem.reduced, problem.weights
-    point = residual = dual.residual_of(blocks.x, blocks.z[h], blocks.starts, beta)
-    if newton.count_runs(beta)[0] > len(residual):
-        return np.inf
-    for _ in range(3):
-        step = newton.newton_step(blocks.x, point, blocks.starts, beta, *weights)
-        point = dual.residual_of(blocks.x, point, blocks.starts, step)
-    v = dual.correlations(blocks.x, point, blocks.starts, problem.data.mask[h])
-    # The rows that no predictor reaches are dual feasible as they are, so they add no gap.
-    return dual.duality_gap(residual, point, v, 0.0, beta, *weights)
+def dual_point(problem: Objective, levels: Floats) -> Floats:
+    """Return the best dual point that `certify` can make of the levels, as (n, p_y)."""
+    paths = enumerate(by_predictor(levels))
+    return np.column_stack([_careful_proof(problem, h, path, True)[2] for h, path in paths])
 
 
-def _least_squares_gap(problem: Objective, h: int, beta: Floats) -> float:
-    """Use each block's least squares residual, which is dual feasible at any lambdas.
-
-    This is exact if both are zero, and good if the penalty is negligible beside the loss.
-    """
+def _careful_proof(
+    problem: Objective, h: int, beta: Floats, search: bool
+) -> tuple[float, float, Floats]:
+    """Return one response's objective, its gap, and the dual point that proves it."""
     from tbfl_cvx._convex.kernels import dual
 
-    gap, free = dual.penalty(beta, *problem.weights), problem.data.mask[h]
-    for i, (x, z) in enumerate(block_regressions(problem, h)):
-        gap += np.square(x @ least_squares(x, z - x @ beta[free, i])).sum() / 2
-    return gap
+    residual = exact_residual(problem, h, beta)
+    penalty = dual.penalty(beta, *problem.weights)
+    value = residual[0] @ residual[0] / 2 + penalty
+    best, least = np.zeros(problem.data.n), value if search else np.inf  # Zero is always feasible.
+    for point, v in _dual_points(problem, h, beta, residual):
+        norm = dual.largest_dual_norm(v, *problem.weights, 1.0)
+        gap = np.square(residual[0] - point / norm).sum() / 2
+        gap += max(penalty - np.vdot(v, beta) / norm, 0.0) + EPS * value
+        if gap < least:
+            best, least = point / norm, gap
+        if least <= RESOLUTION * value or not (search or np.isinf(norm)):
+            break
+    scale = 2 / problem.data.n
+    return scale * value, scale * (least if np.isfinite(least) else value), scale * best
 
 
-def block_regressions(problem: Objective, h: int) -> Iterator[tuple[Floats, Floats]]:
-    """Yield each block's free predictors and values, for one response."""
-    blocks, free = problem.reduced, problem.data.mask[h]
-    for start, stop in pairwise(blocks.starts):
-        yield blocks.x[free, start:stop].T, blocks.z[h, start:stop]
+def _dual_points(
+    problem: Objective, h: int, beta: Floats, residual: Floats
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield candidates for the dual point, before scaling, each with its correlations."""
+    from tbfl_cvx._convex.kernels import exact, newton
+
+    data, blocks, edges = problem.data, problem.reduced, problem.edges
+    point, free = residual, data.mask[h][:, None]
+    if any(problem.weights):
+        yield point[0], (v := free * exact.correlations(data.x, edges, point))
+        # Newton steps on the candidate's pattern can be too small to add to beta in floating
+        # point, and still decide whether the residual is feasible.
+        for _ in range(3 if newton.count_runs(beta)[0] <= blocks.x.shape[1] else 0):
+            step = newton.newton_step(blocks.x, v, blocks.starts, beta, *problem.weights)
+            point = exact.minus_fit(data.x, edges, step, point)
+            yield point[0], (v := free * exact.correlations(data.x, edges, point))
+    # Each block's least squares residual is feasible at any lambdas. It is the best point if both
+    # are zero, and good if the penalty is negligible beside the loss.
+    if (projection := Projection(problem, h)).reliable:
+        yield projection.fit(residual)[1][0], np.zeros(beta.shape)
 
 
 def largest_lambda(problem: Objective, weight1: float, weight2: float) -> float:
@@ -107,6 +145,6 @@ def largest_lambda(problem: Objective, weight1: float, weight2: float) -> float:
 
     blocks, norm = problem.reduced, 0.0
     for z, free in zip(blocks.z, problem.data.mask, strict=True):
-        for v in dual.correlations(blocks.x, z, blocks.starts, free):
-            norm = dual.dual_norm(v, weight1, weight2, norm)
+        v = dual.correlations(blocks.x, z, blocks.starts, free)
+        norm = dual.largest_dual_norm(v, weight1, weight2, norm)
     return 2 * norm / problem.data.n

@@ -12,6 +12,7 @@ from tbfl_cvx._convex import solvers
 from tbfl_cvx._convex.certificate import certify, largest_lambda
 from tbfl_cvx._convex.design import design_matrix
 from tbfl_cvx._convex.objective import Objective
+from tbfl_cvx._convex.scales import ZERO
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.theta import as_theta, round_to_pattern
 from tbfl_cvx._convex.verification import Verification, verify
@@ -88,6 +89,7 @@ class Problem(Objective):
         warm_start: Any = None,
         n_jobs: int = 1,
         options: Mapping[str, Any] | None = None,
+        polish: bool = True,
     ) -> Solution:
         """Solve the problem, and certify the answer.
 
@@ -97,6 +99,7 @@ class Problem(Objective):
             "native", any CVXPY solver's name, or a function from a `Problem` to theta.
         tol : float, optional
             The relative gap to reach: 1e-8 for Clarabel and native, and otherwise 1e-6.
+            Clarabel, ECOS, OSQP and SCS are given a tenth of it as their own tolerance.
         max_iter : int, optional
             A limit on the solver's iterations (sweeps, for the native solver).
         warm_start : Solution or theta, optional
@@ -105,6 +108,9 @@ class Problem(Objective):
             Workers that share the responses. The answer does not depend on it.
         options : dict, optional
             Passed on to `cvxpy.Problem.solve`.
+        polish : bool
+            Recover exact zeros: by a clean-up of a CVXPY solver's answer, and by rounding alone
+            of a function's. False returns the raw answer as it is.
 
         Warns
         -----
@@ -114,17 +120,17 @@ class Problem(Objective):
         if isinstance(warm_start, Solution):
             warm_start = warm_start.theta
         start = None if warm_start is None else as_theta(self, warm_start).cumsum(axis=0)
-        levels, proof, name = solvers.run(self, solver, tol, max_iter, start, n_jobs, options)
-        return Solution(self, levels, proof.objective, proof.gap, name)
+        request = solvers.Request(solver, tol, max_iter, start, n_jobs, options or {}, polish)
+        return solvers.run(self, request)
 
     def adopt(self, theta: Any, zero: float = 1e-6) -> Solution:
         """Wrap any jumps as a `Solution` for the later steps, such as an edited problem's answer.
 
-        Jumps and levels that move the fit by under `zero` of the response's size become exact
-        zeros. Nothing is optimised, and the gap still refers to the unedited problem (3.3).
+        Jumps and levels that move the fit by under `zero` of the response's typical step from row
+        to row become exact zeros. Nothing is optimised, and the gap refers to this problem.
         """
-        levels = as_theta(self, theta, slack=zero).cumsum(axis=0)
-        levels = round_to_pattern(self, levels, non_negative(zero, "zero"))
+        levels = as_theta(self, theta, slack=max(non_negative(zero, "zero"), ZERO)).cumsum(axis=0)
+        levels = round_to_pattern(self, levels, zero)
         proof = certify(self, levels)
         return Solution(self, levels, proof.objective, proof.gap, "adopted")
 
@@ -138,6 +144,6 @@ class Problem(Objective):
         form : {"jumps", "levels"}
             What `theta` holds.
         tol : float
-            The relative excess in objective that still counts as optimal.
+            The relative excess that still counts as optimal, in each response.
         """
         return verify(self, theta, form, tol)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from tbfl_cvx._convex.certificate import dual_point
 from tbfl_cvx._convex.theta import jumps_of
 from tbfl_cvx._core.data import frozen
 from tbfl_cvx._core.display import Tabular
@@ -16,6 +17,33 @@ from tbfl_cvx._core.types import Floats
 
 if TYPE_CHECKING:
     from tbfl_cvx._convex.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class RawAnswer:
+    """A solver's own answer, before any rounding or clean-up.
+
+    Attributes
+    ----------
+    theta : (blocks, p_y, p_x) array
+    objective : float
+    gap : float
+        Its proven relative distance from the optimum.
+    status : str
+        What the solver said: "optimal", "inaccurate", "iteration limit" or "time limit". For a
+        function of your own it is "unknown".
+    iterations : int or None
+        The most that any one response took. The native solver counts sweeps.
+    seconds : float
+        The solver's time, with that of building its input.
+    """
+
+    theta: Floats = field(repr=False)
+    objective: float
+    gap: float
+    status: str
+    iterations: int | None
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +60,8 @@ class Solution(Tabular):
         The optimum is proven to be at least ``objective * (1 - gap)``.
     solver : str
         Who solved it. "clarabel and native", say, if the native solver had to finish the work.
+    raw : RawAnswer or None
+        The solver's own answer. None if the answer was adopted, or saved in format version 1.
     """
 
     problem: Problem
@@ -39,6 +69,8 @@ class Solution(Tabular):
     objective: float
     gap: float
     solver: str
+    raw: RawAnswer | None = None
+    _dual: Floats | None = None  # Kept only if it cannot be worked out from the levels.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "levels", frozen(self.levels))
@@ -47,6 +79,14 @@ class Solution(Tabular):
     def theta(self) -> Floats:
         """The jumps ``Theta_i``, of shape (blocks, p_y, p_x)."""
         return frozen(jumps_of(self.levels))
+
+    @cached_property
+    def dual(self) -> Floats:
+        """The dual point u that proves `gap`, of shape (n, p_y).
+
+        It is feasible, and the optimum is at least ``sum(u * y) - n * sum(u**2) / 4``.
+        """
+        return frozen(dual_point(self.problem, self.levels) if self._dual is None else self._dual)
 
     @property
     def jump_norms(self) -> Floats:

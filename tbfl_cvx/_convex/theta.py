@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tbfl_cvx._convex.objective import Objective
+from tbfl_cvx._convex.scales import ZERO, negligible
 from tbfl_cvx._core.checks import LARGEST_VALUE
 from tbfl_cvx._core.types import Floats
 
@@ -29,10 +30,10 @@ def arrange(problem: Objective, values: Any) -> Floats:
     except (TypeError, ValueError) as error:
         raise ValueError(f"theta must be an array of numbers: {error}") from error
     shape = [size for size in array.shape if size != 1]
-    if shape == [size for size in problem.shape if size != 1]:
-        array = array.reshape(problem.shape)
-    elif array.shape == (blocks * p_x, p_y):
+    if array.shape == (blocks * p_x, p_y):  # First, since with one block it can be square.
         array = array.reshape(blocks, p_x, p_y).transpose(0, 2, 1)
+    elif shape == [size for size in problem.shape if size != 1]:
+        array = array.reshape(problem.shape)
     elif shape == [blocks * p_y * p_x]:
         array = array.reshape(p_y, blocks, p_x).transpose(1, 0, 2)
     else:
@@ -48,11 +49,13 @@ def arrange(problem: Objective, values: Any) -> Floats:
     return array
 
 
-def as_theta(problem: Objective, values: Any, slack: float = 1e-6) -> Floats:
+def as_theta(problem: Objective, values: Any, slack: float = ZERO) -> Floats:
     """Like `arrange`, and zero where the model demands it, give or take a solver's `slack`."""
     theta = arrange(problem, values)
     fixed = ~problem.data.mask
-    for block, h, j in np.argwhere(fixed & (abs(theta) > slack * max(abs(theta).max(), 1)))[:1]:
+    if not theta[:, fixed].any():
+        return theta
+    for block, h, j in np.argwhere(fixed & (abs(theta) > negligible(problem, slack)))[:1]:
         raise ValueError(
             f"The model holds response {h}, predictor {j} at zero, but theta has "
             f"{theta[block, h, j]:g} there in block {block}."
@@ -62,13 +65,10 @@ def as_theta(problem: Objective, values: Any, slack: float = 1e-6) -> Floats:
 
 
 def round_to_pattern(problem: Objective, levels: Floats, zero: float) -> Floats:
-    """Make exact the levels and jumps that move the fit by under `zero` of a response's size."""
-    blocks = problem.reduced
-    size_x = np.sqrt(blocks.norms.sum(axis=1))
-    size_y = np.sqrt(np.square(blocks.z).sum(axis=1) + blocks.rest)
-    negligible = zero * size_y[:, None]
-    rounded = np.where(abs(levels) * size_x > negligible, levels, 0.0)
+    """Make exact the levels and jumps that move the fit by under `zero` of a typical step."""
+    small = negligible(problem, zero)
+    rounded = np.where(abs(levels) > small, levels, 0.0)
     for i in range(1, len(rounded)):
-        tied = (abs(rounded[i] - rounded[i - 1]) * size_x <= negligible) & (rounded[i] != 0)
+        tied = (abs(rounded[i] - rounded[i - 1]) <= small) & (rounded[i] != 0)
         rounded[i][tied] = rounded[i - 1][tied]
     return rounded

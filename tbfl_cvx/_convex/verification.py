@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from tbfl_cvx._convex.certificate import certify
 from tbfl_cvx._convex.optimality import conditions, find_slip
+from tbfl_cvx._convex.scales import ZERO, negligible, perfect_fit
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.solvers import native
 from tbfl_cvx._convex.theta import arrange, jumps_of, round_to_pattern
@@ -24,8 +25,6 @@ if TYPE_CHECKING:
 
 # The reference is solved as far as floating point allows.
 REFERENCE_GAP = 1e-13
-# Entries that move the fit by less than this share of the response count as zero.
-ZERO = 1e-6
 # The violations that a report lists.
 WORST = 10
 
@@ -37,7 +36,7 @@ class Verification(Tabular):
     Attributes
     ----------
     optimal : bool
-        The answer is feasible, and `suboptimality` is at most `tol`.
+        The answer is feasible, and each of `shortfalls` is at most `tol`.
     verdict : str
         The finding, and what to do about it.
     objective : float
@@ -45,7 +44,7 @@ class Verification(Tabular):
         The relative duality gap from the answer alone. It is loose unless the answer is exact.
     suboptimality : float
         The relative excess over the reference's lower bound: the true distance in objective.
-        If the optimum is zero, it is relative to the objective at ``theta = 0``.
+        If the optimum is zero, it is the largest of `shortfalls`.
     fitted_distance : float
         The root mean square difference from the optimal fitted values, which are unique.
     slip : str or None
@@ -57,6 +56,9 @@ class Verification(Tabular):
         not unique, a correct answer can have some.
     reference : Solution
     tol : float
+    shortfalls : (p_y,) array
+        Each response's excess, over the smaller of its own objective and its variance. Neither an
+        offset nor a larger response can hide a fault from it.
     """
 
     optimal: bool
@@ -70,6 +72,7 @@ class Verification(Tabular):
     support: pd.DataFrame
     reference: Solution
     tol: float
+    shortfalls: Floats | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """Return the report's numbers, one in each row."""
@@ -102,17 +105,17 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
         theta, form = theta.levels, "levels"
     given, tol, data = arrange(problem, theta), positive(tol, "tol"), problem.data
     levels = given.cumsum(axis=0) if form == "jumps" else given
-    forbidden = (round_to_pattern(problem, levels, max(tol, ZERO)) != 0) & ~data.mask
+    forbidden = (abs(levels) > negligible(problem, max(tol, ZERO))) & ~data.mask
     levels = levels * data.mask
 
-    best = native.solve(problem, REFERENCE_GAP)
-    proof, own = certify(problem, best, sharpen_above=REFERENCE_GAP), certify(problem, levels)
-    excess = max(min(own.objective - proof.objective + proof.excess, own.excess), 0.0)
-    if proof.objective > proof.floor or not proof.floor:
-        suboptimality = own.relative(excess)
-    else:
-        suboptimality = excess / proof.mean_square
-    optimal = bool(suboptimality <= tol and not forbidden.any())
+    best = native.solve(problem, REFERENCE_GAP).levels
+    proof, own = certify(problem, best, REFERENCE_GAP), certify(problem, levels)
+    shortfalls, suboptimality = proof.judge(own), min(proof.lend(own).gap, own.gap)
+    if perfect_fit(problem, proof.objectives).all():
+        suboptimality = float(shortfalls.max())
+    optimal = bool(shortfalls.max() <= tol and not forbidden.any())
+    # Only an answer that the reference itself beats is proven not to be optimal.
+    beaten = replace(proof, excesses=np.zeros(data.p_y)).judge(own)
 
     found = conditions(problem, levels)
     worst = np.zeros(levels.shape, bool)
@@ -123,7 +126,11 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
     ).sort_values("violation", ascending=False, ignore_index=True)  # fmt: skip
     yours, ours = (jumps_of(round_to_pattern(problem, each, ZERO)) for each in (levels, best))
     support = _entries(problem, (yours != 0) != (ours != 0), jump=yours, reference=ours)
-    slip = None if optimal else find_slip(problem, given, form, found.size)
+    slip = (
+        None
+        if optimal or (beaten.max() <= tol and not forbidden.any())
+        else find_slip(problem, given, form, found.size)
+    )
 
     if optimal:
         verdict = f"Optimal: the objective is within {suboptimality:.1e} of the minimum"
@@ -131,12 +138,18 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
     elif forbidden.any() and not slip:
         where = _place(_entries(problem, forbidden))
         verdict = f"Not feasible: the model holds {where} at zero. Leave that coefficient out."
-    elif suboptimality - proof.gap <= tol:
-        verdict = f"Undecided: the optimum itself is certified only to {proof.gap:.1e}. Loosen the"
-        verdict += " tolerance, or centre and scale the data."
+    elif beaten.max() <= tol and not slip:
+        verdict = (
+            f"Undecided: the optimum itself is certified only to {proof.shortfalls.max():.1e}."
+        )
+        verdict += " Loosen the tolerance, or centre and scale the data."
     else:
-        verdict = "Not optimal: the objective's relative excess over the minimum is "
-        verdict += f"{suboptimality:.3g} (tolerance {tol:g}). "
+        if suboptimality > tol and proof.gap <= tol:
+            excess = f"the objective's relative excess over the minimum is {suboptimality:.3g}"
+        else:
+            name = printable(data.responses[beaten.argmax()])
+            excess = f"the excess on the scale of response {name} is at least {beaten.max():.3g}"
+        verdict = f"Not optimal: {excess} (tolerance {tol:g}). "
         if slip:
             verdict += f"Likely cause: {slip[0]}. {slip[1]}"
         else:
@@ -146,7 +159,7 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
     return Verification(
         optimal, verdict, own.objective, own.gap, suboptimality, float(np.sqrt(np.mean(shift**2))),
         slip[0] if slip else None, violations, support,
-        Solution(problem, best, proof.objective, proof.gap, "native"), tol,
+        Solution(problem, best, proof.objective, proof.gap, "native"), tol, shortfalls,
     )  # fmt: skip
 
 

@@ -96,6 +96,11 @@ def frozen(values: object, dtype: type = float) -> Floats:
     return view
 
 
+def spread_rows(values: Floats, most: int = 256) -> Floats:
+    """Return at most so many evenly spread rows: by default, enough to tell a column's scale."""
+    return values[:: -(-len(values) // most)]
+
+
 def segments(breaks: Ints | list[int], n: int) -> Iterator[tuple[int, int]]:
     """Yield ``(start, stop)`` for each segment of `n` rows."""
     return pairwise([0, *map(int, breaks), n])

@@ -10,11 +10,11 @@ from typing import Any
 
 from tbfl_cvx import steps
 from tbfl_cvx._convex.problem import Problem
-from tbfl_cvx._convex.solution import Solution
+from tbfl_cvx._convex.solution import RawAnswer, Solution
 from tbfl_cvx._core.data import Data
 from tbfl_cvx._results.result import Result
 
-FORMAT, VERSION, MANIFEST = "tbfl-cvx result", 1, "manifest.json"
+FORMAT, VERSION, MANIFEST = "tbfl-cvx result", 2, "manifest.json"
 
 
 @dataclass(frozen=True)
@@ -23,18 +23,25 @@ class Record:
 
     kind: type
     fields: str
+    since_version_2: str = ""  # In older files these take the class's defaults.
     renamed: dict[str, str] = field(default_factory=dict)
 
     @property
     def attributes(self) -> dict[str, str]:
         """The class's attribute for each saved field."""
-        return {name: self.renamed.get(name, name) for name in self.fields.split()}
+        return {
+            name: self.renamed.get(name, name)
+            for name in f"{self.fields} {self.since_version_2}".split()
+        }
 
 
 RECORDS = {
     "Data": Record(Data, "y x mask rows responses predictors index zero_mean"),
     "Problem": Record(Problem, "data edges lambda1 lambda2"),
-    "Solution": Record(Solution, "problem levels objective gap solver"),
+    "RawAnswer": Record(RawAnswer, "theta objective gap status iterations seconds"),
+    "Solution": Record(
+        Solution, "problem levels objective gap solver", "raw dual", {"dual": "_dual"}
+    ),
     "Candidates": Record(steps.Candidates, "solution blocks threshold"),
     "Clusters": Record(steps.Clusters, "candidates blocks kappa"),
     "LocalSearch": Record(steps.LocalSearch, "clusters breaks rows losses"),
@@ -57,7 +64,8 @@ def record_of(value: Any) -> tuple[str, dict[str, Any]]:
     raise ValueError(f"A {type(value).__name__} cannot be saved in a result.")
 
 
-def rebuild(name: str, fields: dict[str, Any]) -> Any:
-    """Undo `record_of`."""
+def rebuild(name: str, fields: dict[str, Any], version: int) -> Any:
+    """Undo `record_of`, for a file of the given version."""
     record = RECORDS[name]
-    return record.kind(**{own: fields[saved] for saved, own in record.attributes.items()})
+    saved = record.fields.split() if version == 1 else record.attributes
+    return record.kind(**{record.attributes[each]: fields[each] for each in saved})

@@ -83,8 +83,8 @@ def load(path: str | os.PathLike[str]) -> Result:
             manifest = json.loads(archive.read(MANIFEST))
             if manifest["format"] != FORMAT or manifest["version"] < 1:
                 raise ValueError("its manifest names another format")
-            if manifest["version"] == VERSION:
-                return _unpack(manifest["objects"], archive)
+            if manifest["version"] <= VERSION:
+                return _unpack(manifest["objects"], manifest["version"], archive)
         except DAMAGE as error:
             raise ValueError(f"{damaged} ({error}).") from error
     raise ValueError(
@@ -93,7 +93,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     )
 
 
-def _unpack(entries: list[dict[str, Any]], archive: zipfile.ZipFile) -> Result:
+def _unpack(entries: list[dict[str, Any]], version: int, archive: zipfile.ZipFile) -> Result:
     objects: list[Any] = []
 
     def unpack(value: Any) -> Any:
@@ -117,7 +117,7 @@ def _unpack(entries: list[dict[str, Any]], archive: zipfile.ZipFile) -> Result:
         return value
 
     for entry in entries:
-        objects.append(rebuild(entry["type"], unpack({"dict": entry["fields"]})))
+        objects.append(rebuild(entry["type"], unpack({"dict": entry["fields"]}), version))
     result = objects[-1]
     shape = (len(result.change_points) + 1, *result.data.mask.shape)
     if result.coefficients.shape != shape or len(result.to_frame()) != shape[0] - 1:

@@ -1,5 +1,6 @@
 """Each compiled kernel that the solver tests do not already pin down, against NumPy or CVXPY."""
 
+from fractions import Fraction
 from itertools import pairwise
 
 import cvxpy as cp
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 import tbfl_cvx as tb
 from tbfl_cvx._convex.blocks import by_predictor, reduce
-from tbfl_cvx._convex.kernels import dual, fused, newton
+from tbfl_cvx._convex.kernels import dual, exact, fused, newton
 
 seeds = st.integers(0, 10**6)
 
@@ -45,5 +46,18 @@ def test_one_newton_step_solves_the_right_pattern():
     problem = tb.testing.problems()["linear regression"]
     blocks, best = problem.reduced, by_predictor(problem.solve().levels)[0]
     residual = dual.residual_of(blocks.x, blocks.z[0], blocks.starts, 1.3 * best)
-    step = newton.newton_step(blocks.x, residual, blocks.starts, 1.3 * best, *problem.weights)
+    v = dual.correlations(blocks.x, residual, blocks.starts, problem.data.mask[0])
+    step = newton.newton_step(blocks.x, v, blocks.starts, 1.3 * best, *problem.weights)
     assert step == pytest.approx(-0.3 * best, abs=1e-9)
+
+
+@given(seeds)
+def test_exact_kernels_match_rational_arithmetic(seed):
+    rng, rational = np.random.default_rng(seed), np.vectorize(Fraction)
+    x, beta, edges = rng.normal(size=(8, 3)) + 1e9, rng.normal(size=(3, 1)), np.array([0, 8])
+    y = x @ beta[:, 0]
+    residual = exact.minus_fit(x, edges, beta, np.array([y, np.zeros(8)]))
+    expected = rational(y) - rational(x) @ rational(beta[:, 0])
+    assert abs(rational(residual).sum(axis=0) - expected).max() < 1e-20
+    v = (rational(residual).sum(axis=0) @ rational(x)).astype(float)
+    assert exact.correlations(x, edges, residual)[:, 0] == pytest.approx(v, rel=1e-15)

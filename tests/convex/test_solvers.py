@@ -9,11 +9,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tbfl_cvx as tb
-from tbfl_cvx._convex.solvers import general
 
 SUITE = tb.testing.problems()
 GAPS = {"native": 1e-8, "clarabel": 1e-8, "ecos": 1e-6, "scs": 1e-6, "osqp": 1e-6}
 MODELS = list(SUITE)[:6]
+
+
+def assert_own_work(solution, gap):
+    """The answer is certified, and the solver itself came near it, however large the offset."""
+    problem = solution.problem
+    blank = problem.objective(np.zeros(problem.shape)) - solution.objective
+    assert solution.gap <= gap
+    excess = problem.objective(solution.raw.theta) - solution.objective
+    assert excess <= 1e-3 * blank + 1e-6 * solution.objective
 
 
 @pytest.mark.parametrize("name", SUITE)
@@ -23,6 +31,7 @@ def test_all_solvers_agree_and_are_certified(name):
     for solver, gap in GAPS.items():
         solution = problem.solve(solver)
         assert solution.gap <= gap
+        assert problem.objective(solution.raw.theta) == pytest.approx(native.objective, rel=1e-4)
         assert solution.objective == pytest.approx(native.objective, rel=2 * gap)
         assert problem.objective(solution.theta) == pytest.approx(solution.objective, rel=1e-10)
         if name in MODELS:
@@ -45,8 +54,9 @@ def test_both_forms_and_plain_cvxpy_have_the_native_optimum(name):
 @pytest.mark.parametrize("solver", ["clarabel", "ecos", "scs", "osqp"])
 def test_cvxpy_finds_the_optimum_before_any_clean_up(solver):
     for problem in map(SUITE.get, MODELS):
-        levels, _ = general.solve(problem, solver, None, 1, {})
-        assert levels == pytest.approx(problem.solve("native").levels, abs=2e-3)
+        raw = problem.solve(solver).raw
+        assert (raw.status, raw.iterations > 0, raw.seconds > 0) == ("optimal", True, True)
+        assert raw.theta.cumsum(axis=0) == pytest.approx(problem.solve("native").levels, abs=2e-3)
 
 
 @st.composite
@@ -77,8 +87,12 @@ def test_certificate_is_the_brute_force_one(problem):
 @pytest.mark.parametrize("name", MODELS)
 def test_largest_useful_lambda(solver, name):
     top = SUITE[name].largest_lambda1(0.5)
-    assert not SUITE[name].with_lambdas(1.01 * top, 0.505 * top).solve(solver).theta.any()
-    assert SUITE[name].with_lambdas(0.99 * top, 0.495 * top).solve(solver).theta.any()
+    above, below = (
+        SUITE[name].with_lambdas(f * top, f * top / 2).solve(solver) for f in (1.01, 0.99)
+    )
+    assert not above.theta.any() and below.theta.any()
+    assert abs(above.raw.theta).max() < abs(below.theta).max() / 10
+    assert abs(below.raw.theta - below.theta).max() < abs(below.theta).max() / 10
 
 
 @pytest.mark.parametrize("solver", ["native", "clarabel"])
@@ -96,7 +110,7 @@ def test_largest_useful_lambda(solver, name):
 )
 def test_extreme_scales_are_certified(solver, name, change, weight):
     problem = remake(name, sample(name, 120, [50]), change).problem(weight, weight / 5, 20)
-    assert problem.solve(solver).gap <= 1e-8
+    assert_own_work(problem.solve(solver), 1e-8)
 
 
 @pytest.mark.parametrize("solver", ["native", "clarabel"])
@@ -105,7 +119,7 @@ def test_extreme_scales_are_certified(solver, name, change, weight):
 def test_a_huge_offset_in_the_response_is_certified(solver, name, weight):
     data = sample(name, 120, [50])
     model = tb.Model(data.y + 1e9, data.x, intercept=True)
-    assert model.problem(weight, weight / 5, 20).solve(solver).gap <= 1e-8
+    assert_own_work(model.problem(weight, weight / 5, 20).solve(solver), 1e-8)
 
 
 @pytest.mark.parametrize("solver", GAPS)
@@ -113,8 +127,10 @@ def test_a_huge_offset_in_the_response_is_certified(solver, name, weight):
 def test_more_predictors_than_rows(solver, lambdas):
     problem = tb.simulate.linear_regression(30, 45, 1).model.problem(*lambdas, 10)
     solution = problem.solve(solver)
+    optimum = plain_cvxpy(problem)[0]
     assert solution.gap <= GAPS[solver]
-    assert solution.objective == pytest.approx(plain_cvxpy(problem)[0], rel=1e-5, abs=1e-12)
+    assert solution.objective == pytest.approx(optimum, rel=1e-5, abs=1e-12)
+    assert problem.objective(solution.raw.theta) == pytest.approx(optimum, rel=1e-4, abs=1e-9)
 
 
 def test_tiny_lambdas_with_more_predictors_than_rows_in_a_block():

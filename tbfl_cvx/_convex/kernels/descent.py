@@ -100,12 +100,17 @@ def descend(
     fuse: float,
     shrink: float,
     tol: float,
+    resolution: float,
+    caps: Floats,
     max_sweeps: int,
-) -> None:
+) -> int:
     """Improve each response's `levels` in place until its relative gap is at most `tol`.
 
-    At least one sweep is made, so that a warm start from any solver ends with exact zeros.
+    The gap is relative to the objective, or to its entry in `caps` if that is less. At least one
+    sweep is made, so that a warm start from any solver ends with exact zeros. Returns the most
+    sweeps that a response took.
     """
+    most = 0
     for h in range(len(z)):
         beta, least_value, least_gap = levels[h], np.inf, np.inf
         sweeps = stalled = 0
@@ -114,8 +119,8 @@ def descend(
             v = correlations(x, residual, starts, mask[h])
             loss = (dot(residual, residual, 0, len(residual)) + rest[h]) / 2
             value = loss + penalty(beta, fuse, shrink)
-            gap = duality_gap(residual, residual, v, rest[h], beta, fuse, shrink)
-            if sweeps > 0 and gap <= tol * value:
+            gap = duality_gap(loss, v, beta, fuse, shrink)
+            if sweeps > 0 and gap <= max(tol * min(value, caps[h]), resolution * value) / 2:
                 break
             stalled = 0 if value < least_value or gap < least_gap else stalled + 1
             least_value, least_gap = min(value, least_value), min(gap, least_gap)
@@ -135,6 +140,8 @@ def descend(
                 # Far more runs than rows is a singular system, and too large a one.
                 if count_runs(beta)[0] > 2 * len(residual) + len(starts):
                     break
-                gain, shrank = newton(x, z[h], starts, beta, fuse, shrink)
+                gain, shrank = newton(x, z[h], starts, working, beta, fuse, shrink)
                 if not shrank or gain < WORTH_A_STEP * swept:
                     break
+        most = max(most, sweeps)
+    return most

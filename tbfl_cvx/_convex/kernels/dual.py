@@ -5,6 +5,9 @@ import numpy as np
 from tbfl_cvx._core.compiler import dot, kernel, subtract
 from tbfl_cvx._core.types import Bools, Floats, Ints
 
+# A few units in the last place.
+ROUNDING = 1e-15
+
 
 @kernel
 def residual_of(x: Floats, z: Floats, starts: Ints, beta: Floats) -> Floats:
@@ -66,28 +69,22 @@ def dual_norm(v: Floats, fuse: float, shrink: float, at_least: float) -> float:
 
 
 @kernel
-def duality_gap(
-    residual: Floats,
-    dual: Floats,
-    v: Floats,
-    rest: float,
-    beta: Floats,
-    fuse: float,
-    shrink: float,
-) -> float:
-    """Return the objective at `beta` minus the lower bound from the dual point `dual`.
-
-    `v` holds the correlations of `dual`, which is first scaled into the dual ball. The gap is
-    written as a sum of non-negative terms, so the size of the response does not cancel in it.
-    """
-    norm = 1.0
+def largest_dual_norm(v: Floats, fuse: float, shrink: float, at_least: float) -> float:
+    """Return the larger of `at_least` and the dual norm of all the predictors' correlations."""
     for j in range(len(v)):
-        norm = dual_norm(v[j], fuse, shrink, norm)
-    mismatch = rest * (1 - 1 / norm) ** 2
-    for t in range(len(residual)):
-        mismatch += (residual[t] - dual[t] / norm) ** 2
+        at_least = dual_norm(v[j], fuse, shrink, at_least)
+    return at_least
+
+
+@kernel
+def duality_gap(loss: float, v: Floats, beta: Floats, fuse: float, shrink: float) -> float:
+    """Return the objective at `beta` minus the lower bound from its scaled residual.
+
+    The gap is a sum of non-negative terms, so the size of the response does not cancel in it.
+    """
+    norm = largest_dual_norm(v, fuse, shrink, 1.0)
     slack = penalty(beta, fuse, shrink) - dot(v.ravel(), beta.ravel(), 0, v.size) / norm
-    return mismatch / 2 + max(slack, 0.0)
+    return loss * (1 - 1 / norm) ** 2 + max(slack, 0.0)
 
 
 @kernel
@@ -95,18 +92,31 @@ def certify(
     x: Floats,
     z: Floats,
     rest: Floats,
+    norms: Floats,
     starts: Ints,
     mask: Bools,
     beta: Floats,
     fuse: float,
     shrink: float,
-) -> tuple[Floats, Floats]:
-    """Return every response's objective and gap, with the residual as the dual point."""
-    values, gaps = np.empty(len(z)), np.empty(len(z))
+) -> Floats:
+    """Return every response's objective, its gap, and how far rounding can have moved that.
+
+    Rounding enters the residual in proportion to the terms that make it up. It enters the
+    correlations too, which can hide a dual point's excess over the least weight.
+    """
+    out = np.empty((3, len(z)))
     for h in range(len(z)):
         residual = residual_of(x, z[h], starts, beta[h])
         v = correlations(x, residual, starts, mask[h])
-        loss = (dot(residual, residual, 0, len(residual)) + rest[h]) / 2
-        values[h] = loss + penalty(beta[h], fuse, shrink)
-        gaps[h] = duality_gap(residual, residual, v, rest[h], beta[h], fuse, shrink)
-    return values, gaps
+        squares = dot(residual, residual, 0, len(residual)) + rest[h]
+        out[0, h] = squares / 2 + penalty(beta[h], fuse, shrink)
+        out[1, h] = duality_gap(squares / 2, v, beta[h], fuse, shrink)
+        terms, longest = np.sqrt(dot(z[h], z[h], 0, len(residual)) + rest[h]), 0.0
+        for j in range(len(x)):
+            column = fitted = 0.0
+            for i in range(len(starts) - 1):
+                column, fitted = column + norms[j, i], fitted + norms[j, i] * beta[h, j, i] ** 2
+            terms, longest = terms + np.sqrt(fitted), max(longest, np.sqrt(column) * mask[h, j])
+        hidden = longest / (fuse + shrink) * out[0, h] if fuse + shrink > 0.0 else np.inf
+        out[2, h] = ROUNDING * np.sqrt(squares) * (terms + hidden) if hidden < np.inf else np.inf
+    return out

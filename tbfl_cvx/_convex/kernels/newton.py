@@ -8,9 +8,9 @@ the blocks, with a front no larger than the number of live predictors, solves th
 
 import numpy as np
 
-from tbfl_cvx._convex.kernels.dual import penalty, residual_of
+from tbfl_cvx._convex.kernels.dual import correlations, penalty, residual_of
 from tbfl_cvx._core.compiler import dot, kernel, subtract
-from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._core.types import Bools, Floats, Ints
 
 # Added to each pivot, relative to its column's norm, so that collinear runs get a finite step.
 RIDGE = 1e-13
@@ -48,9 +48,9 @@ def _descent(path: Floats, i: int, fuse: float, shrink: float) -> float:
 
 @kernel
 def newton_step(
-    x: Floats, residual: Floats, starts: Ints, beta: Floats, fuse: float, shrink: float
+    x: Floats, v: Floats, starts: Ints, beta: Floats, fuse: float, shrink: float
 ) -> Floats:
-    """Return the step to the minimiser on the pattern of `beta`, in the shape of `beta`."""
+    """Return the step to the minimiser on the pattern of `beta`, whose correlations are `v`."""
     predictors, blocks = beta.shape
     runs, width = count_runs(beta)
     # Each live run owns a slot: a row of the front, whose last column is the right-hand side.
@@ -74,7 +74,7 @@ def newton_step(
         for s in range(used):
             if owner[s] >= 0:
                 subtract(columns[s], -1.0, x[owner[s], first:], 0, rows)
-                front[s, width] += dot(x[owner[s]], residual, first, first + rows)
+                front[s, width] += v[owner[s], i]
                 front[s, width] += _descent(beta[owner[s]], i, fuse, shrink)
         gram = columns @ columns.T
         for s in range(used):
@@ -155,11 +155,11 @@ def _first_kink(beta: Floats, step: Floats) -> float:
 
 @kernel
 def newton(
-    x: Floats, z: Floats, starts: Ints, beta: Floats, fuse: float, shrink: float
+    x: Floats, z: Floats, starts: Ints, working: Bools, beta: Floats, fuse: float, shrink: float
 ) -> tuple[float, bool]:
     """Improve `beta` in place by one projected step. Return the gain, and whether runs vanished."""
     residual = residual_of(x, z, starts, beta)
-    step = newton_step(x, residual, starts, beta, fuse, shrink)
+    step = newton_step(x, correlations(x, residual, starts, working), starts, beta, fuse, shrink)
     runs, length = count_runs(beta)[0], 1.0
     before = dot(residual, residual, 0, len(z)) / 2 + penalty(beta, fuse, shrink)
     # Up to the first kink the objective can only fall. Passing it by a hair makes the tie exact.

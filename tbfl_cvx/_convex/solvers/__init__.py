@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from tbfl_cvx._convex.certificate import Certificate, certify
+from tbfl_cvx._convex.certificate import Certificate, certify, dual_point
+from tbfl_cvx._convex.scales import ZERO
+from tbfl_cvx._convex.solution import RawAnswer, Solution
 from tbfl_cvx._convex.solvers import native
-from tbfl_cvx._convex.theta import as_theta, round_to_pattern
-from tbfl_cvx._core.checks import positive, whole_number, worker_count
+from tbfl_cvx._convex.solvers.outcome import ITERATION_LIMIT, TIME_LIMIT, UNKNOWN, Outcome
+from tbfl_cvx._convex.theta import as_theta, jumps_of, round_to_pattern
+from tbfl_cvx._core.checks import positive, true_or_false, whole_number, worker_count
 from tbfl_cvx._core.errors import ConvergenceWarning, SolverError
 from tbfl_cvx._core.memory import require_memory
+from tbfl_cvx._core.text import printable
 from tbfl_cvx._core.types import Floats
 
 if TYPE_CHECKING:
@@ -28,10 +33,8 @@ TIGHT_GAP, LOOSE_GAP = 1e-8, 1e-6
 # Ranking lambdas, or drawing their path, needs less accuracy than a reported solution does.
 TUNING_GAP = 1e-4
 # The clean-up recovers exact zeros, and must not do a solver's work unannounced. It is slight if
-# it lowers the objective by less than this share, or by less than a solver that works to
-# RESOLUTION times the response's mean square can see.
-CLEANUP_GAIN, RESOLUTION = 1e-4, 1e-9
-CLEANUP_SWEEPS = 200
+# it takes few sweeps, and the solver's own answer was within this relative gap.
+CLEANUP_GAIN, CLEANUP_SWEEPS = 1e-4, 200
 # Levels, jumps and the kernels' copies of them.
 BYTES_PER_COEFFICIENT = 48
 
@@ -50,6 +53,40 @@ class Solving:
         worker_count(self.n_jobs)
 
 
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `Problem.solve`."""
+
+    solver: str | Solver
+    tol: float | None = None
+    max_iter: int | None = None
+    start: Floats | None = None
+    n_jobs: int = 1
+    options: Mapping[str, Any] = field(default_factory=dict)
+    polish: bool = True
+
+    def __post_init__(self) -> None:
+        worker_count(self.n_jobs)
+        true_or_false(self.polish, "polish")
+        if self.tol is not None:
+            positive(self.tol, "tol")
+        if self.max_iter is not None:
+            whole_number(self.max_iter, "max_iter")
+        if self.options and (callable(self.solver) or self.name == "native"):
+            raise SolverError(f"options are for CVXPY's solvers; {self.name} takes none.")
+
+    @property
+    def name(self) -> str:
+        """The solver's name."""
+        return solver_name(self.solver)
+
+    @property
+    def gap(self) -> float:
+        """The relative gap to reach."""
+        tight = not callable(self.solver) and self.name in ("native", "clarabel")
+        return self.tol or (TIGHT_GAP if tight else LOOSE_GAP)
+
+
 def solver_name(solver: str | Solver) -> str:
     """Return the name to report, after checking that the solver exists."""
     if callable(solver):
@@ -57,76 +94,89 @@ def solver_name(solver: str | Solver) -> str:
     if not isinstance(solver, str):
         raise SolverError(f"solver must be a name or a function, not {solver!r}.")
     if solver.lower() != "native":
-        from tbfl_cvx._convex.solvers import general
+        from tbfl_cvx._convex.solvers import calling
 
-        general.require_installed(solver)
+        calling.require_installed(solver)
     return solver.lower()
 
 
-def run(
-    problem: Problem,
-    solver: str | Solver,
-    tol: float | None,
-    max_iter: int | None,
-    start: Floats | None,
-    n_jobs: int,
-    options: Mapping[str, Any] | None,
-) -> tuple[Floats, Certificate, str]:
-    """Return the levels, their certificate and the solver's name. Warn if the gap is too wide."""
-    name, n_jobs = solver_name(solver), worker_count(n_jobs)
-    default_tol = TIGHT_GAP if name in ("native", "clarabel") else LOOSE_GAP
-    tol = default_tol if tol is None else positive(tol, "tol")
-    max_iter = None if max_iter is None else whole_number(max_iter, "max_iter")
+def run(problem: Problem, request: Request) -> Solution:
+    """Solve, clean up and certify. Warn if the gap is too wide."""
+    name, tol = request.name, request.gap
     require_memory(
         BYTES_PER_COEFFICIENT * np.prod(problem.shape, dtype=float),
         f"A solution of shape {problem.shape}",
         "Use larger blocks or fewer variables.",
     )
-    if options and (callable(solver) or name == "native"):
-        raise SolverError(f"options are for CVXPY's solvers; {name} takes none.")
+    started = time.perf_counter()
+    outcome = _ask(problem, request)
+    seconds = time.perf_counter() - started
 
-    stopped = False
-    if callable(solver):
+    levels, dual = outcome.levels, None
+    if name == "native" and not callable(request.solver):
+        proof = own = certify(problem, levels, tol)
+    else:
+        # The native solver's work on the answer supplies the proof. It replaces the answer only
+        # as a slight clean-up of CVXPY's, or under its own name.
+        own = certify(problem, levels)
+        best = native.solve(problem, min(tol, TIGHT_GAP), CLEANUP_SWEEPS, levels).levels
+        proof = certify(problem, best, min(tol, TIGHT_GAP))
+        slight = proof.judge(own).max() <= max(CLEANUP_GAIN, tol)
+        if proof.shortfalls.max() > min(tol, TIGHT_GAP):
+            slight, best = False, native.solve(problem, min(tol, TIGHT_GAP), start=best).levels
+            proof = certify(problem, best, min(tol, TIGHT_GAP))
+        own = proof.lend(own)
+        limited = request.max_iter is not None or request.options
+        limits_stand = limited and not (slight and outcome.converged)
+        if request.polish and not callable(request.solver) and not limits_stand:
+            levels, name = best, name if slight else f"{name} and native"
+        else:
+            levels = round_to_pattern(problem, levels, ZERO) if request.polish else levels
+            proof, dual = proof.lend(certify(problem, levels)), dual_point(problem, best)
+
+    _warn_if_short(proof, name, outcome.status, tol)
+    theta = jumps_of(outcome.levels) if outcome.theta is None else outcome.theta
+    raw = RawAnswer(theta, own.objective, own.gap, outcome.status, outcome.iterations, seconds)
+    return Solution(problem, levels, proof.objective, proof.gap, name, raw, dual)
+
+
+def _ask(problem: Problem, request: Request) -> Outcome:
+    """Return the solver's own answer."""
+    if callable(request.solver):
         try:
-            answer = solver(problem)
+            answer = request.solver(problem)
             theta = as_theta(problem, getattr(answer, "theta", answer))
         except ValueError as error:
-            raise SolverError(f"Solver {name} gave no usable theta. {error}") from error
-        given = theta.cumsum(axis=0)
-        levels, slight = _clean(problem, given, tol)
-        levels = levels if slight else round_to_pattern(problem, given, RESOLUTION)
-    elif name == "native":
-        levels = native.solve(problem, tol, max_iter, start, n_jobs)
-    else:
-        from tbfl_cvx._convex.solvers import general
+            raise SolverError(f"Solver {request.name} gave no usable theta. {error}") from error
+        return Outcome(theta.cumsum(axis=0), UNKNOWN, None, theta)
+    if request.name == "native":
+        return native.solve(problem, request.gap, request.max_iter, request.start, request.n_jobs)
+    from tbfl_cvx._convex.solvers import calling, general
 
-        given, stopped = general.solve(problem, name, max_iter, n_jobs, options or {})
-        levels, slight = _clean(problem, given, tol)
-        if (max_iter is not None or options) and (stopped or not slight):
-            levels = round_to_pattern(problem, given, RESOLUTION)  # The caller's limits stand.
-        elif not slight:  # Badly scaled data can be beyond a general solver's accuracy.
-            levels, name = native.solve(problem, tol, start=levels), f"{name} and native"
-
-    proof = certify(problem, levels, sharpen_above=tol)
-    if not proof.gap <= tol:
-        cause = "hit its iteration limit" if stopped else "stopped"
-        other = "clarabel" if "native" in name else "native"
-        warnings.warn(
-            f"Solver {name} {cause} at a relative duality gap of {proof.gap:.1e}, short of "
-            f"{tol:.0e}, so its answer is not certified. Allow more iterations (max_iter), "
-            f'centre and scale the data, or try solver="{other}".',
-            ConvergenceWarning,
-            stacklevel=3,
-        )
-    return levels, proof, name
+    # Unless the caller says otherwise, the solver need only show the pattern for the clean-up.
+    tol = request.tol if request.polish else request.gap
+    settings = calling.settings_for(request.name, tol, request.max_iter) | dict(request.options)
+    return general.solve(problem, request.name, settings, request.n_jobs)
 
 
-def _clean(problem: Problem, levels: Floats, tol: float) -> tuple[Floats, bool]:
-    """Recover exact zeros by exact sweeps and a re-solve on the pattern that they show.
-
-    Also return whether that was a slight change, and reached the optimum.
-    """
-    cleaned = native.solve(problem, min(tol, TIGHT_GAP), CLEANUP_SWEEPS, levels)
-    before, after = certify(problem, levels), certify(problem, cleaned, sharpen_above=tol)
-    unseen = CLEANUP_GAIN * after.objective + RESOLUTION * after.mean_square
-    return cleaned, before.objective - after.objective <= unseen and after.gap <= tol
+def _warn_if_short(proof: Certificate, name: str, status: str, tol: float) -> None:
+    shortfalls = proof.shortfalls
+    if shortfalls.max() <= tol:
+        return
+    reached = f"a relative duality gap of {proof.gap:.1e}"
+    if proof.gap <= tol:
+        response = printable(proof.problem.data.responses[shortfalls.argmax()])
+        reached = f"a gap of {shortfalls.max():.1e} on the scale of response {response}"
+    cause = f"hit its {status}" if status in (ITERATION_LIMIT, TIME_LIMIT) else "stopped"
+    other = f'try solver="{"clarabel" if "native" in name else "native"}"'
+    advice = {
+        ITERATION_LIMIT: f"Allow more iterations (max_iter), or {other}.",
+        TIME_LIMIT: f"Allow more time, or {other}.",
+        UNKNOWN: "Problem.verify says where it goes wrong.",
+    }.get(status, f"Centre and scale the data, drop nearly collinear predictors, or {other}.")
+    warnings.warn(
+        f"Solver {name} {cause} at {reached}, short of {tol:.0e}, so its answer is not "
+        f"certified. {advice}",
+        ConvergenceWarning,
+        stacklevel=4,
+    )

@@ -3,9 +3,11 @@
 import numpy as np
 
 from tbfl_cvx._convex.blocks import by_block, by_predictor
-from tbfl_cvx._convex.certificate import block_regressions, largest_lambda
+from tbfl_cvx._convex.certificate import largest_lambda
 from tbfl_cvx._convex.objective import Objective
-from tbfl_cvx._core.linalg import least_squares
+from tbfl_cvx._convex.projection import Projection, exact_residual
+from tbfl_cvx._convex.scales import RESOLUTION
+from tbfl_cvx._convex.solvers.outcome import ITERATION_LIMIT, OPTIMAL, Outcome, combine
 from tbfl_cvx._core.parallel import spread
 from tbfl_cvx._core.types import Floats
 
@@ -25,30 +27,32 @@ def solve(
     max_iter: int | None = None,
     start: Floats | None = None,
     n_jobs: int = 1,
-) -> Floats:
-    """Return the levels, starting from the levels `start` or from zero."""
+) -> Outcome:
+    """Solve, starting from the levels `start` or from zero."""
     from tbfl_cvx._convex.kernels.descent import descend
 
     blocks, mask = problem.reduced, problem.data.mask
     start = _approach(problem, n_jobs) if start is None and max_iter is None else start
     paths = by_predictor(np.zeros(problem.shape) if start is None else start)
     if not any(problem.weights):  # Least squares in each block.
-        for h, free in enumerate(mask):
-            for i, (x, z) in enumerate(block_regressions(problem, h)):
-                paths[h, free, i] += least_squares(x, z - x @ paths[h, free, i])
-        return by_block(paths)
+        for h, beta in enumerate(paths):
+            projection = Projection(problem, h)
+            for _ in range(2):  # The second pass mends the rounding of the first.
+                beta += projection.fit(exact_residual(problem, h, beta))[0]
+        return Outcome(by_block(paths), OPTIMAL, 1)
 
-    def solve_batch(batch: slice) -> Floats:
-        levels = paths[batch].copy()
-        descend(
+    def solve_batch(batch: slice) -> Outcome:
+        levels, limit = paths[batch].copy(), max_iter or MOST_SWEEPS
+        sweeps = descend(
             blocks.x, blocks.z[batch], blocks.rest[batch], blocks.norms, blocks.starts,
-            mask[batch], levels, *problem.weights, tol, max_iter or MOST_SWEEPS,
+            mask[batch], levels, *problem.weights, tol, RESOLUTION, caps[batch], limit,
         )  # fmt: skip
-        return levels
+        return Outcome(levels, OPTIMAL if sweeps < limit else ITERATION_LIMIT, sweeps)
 
-    size = max(1, BATCH_VALUES // blocks.x.size)
+    size, caps = max(1, BATCH_VALUES // blocks.x.size), blocks.variances * problem.data.n / 2
     batches = [slice(h, h + size) for h in range(0, len(paths), size)]
-    return by_block(np.concatenate(spread(solve_batch, batches, n_jobs, "Solving Step I")))
+    outcomes = spread(solve_batch, batches, n_jobs, "Solving Step I")
+    return combine(by_block(np.concatenate([each.levels for each in outcomes])), outcomes)
 
 
 def _approach(problem: Objective, n_jobs: int) -> Floats | None:
@@ -66,5 +70,5 @@ def _approach(problem: Objective, n_jobs: int) -> Floats | None:
     for step in range(1, int(np.log(top) / np.log(APPROACH_FACTOR)) + 1):
         factor = top / APPROACH_FACTOR**step
         easier = problem.with_lambdas(factor * lambdas[0], factor * lambdas[1])
-        levels = solve(easier, APPROACH_GAP, None, levels, n_jobs)
+        levels = solve(easier, APPROACH_GAP, None, levels, n_jobs).levels
     return levels

@@ -1,0 +1,44 @@
+"""What counts as small, by measures that an offset in the data does not inflate."""
+
+import numpy as np
+
+from tbfl_cvx._convex.objective import Objective
+from tbfl_cvx._core.data import Data, spread_rows
+from tbfl_cvx._core.types import Bools, Floats
+
+# Two objectives that differ by this share are the same number, summed in another order.
+RESOLUTION = 1e-14
+# A fit is perfect if its error is within this share of the values, which is their rounding, and
+# within this share of a typical step between rows.
+ROUNDING_SHARE, STEP_SHARE = 1e-13, 1e-6
+# A constant response takes no steps. This share of its value stands in for one.
+CONSTANT_SHARE = 1e-3
+# Entries that move the fit by less than this share of a typical step count as zero.
+ZERO = 1e-6
+
+
+def typical_squares(data: Data) -> Floats:
+    """Return each response's median squared step between rows, among the steps that are not 0."""
+    sample = spread_rows(data.y)
+    squares = np.sort(np.diff(sample, axis=0) ** 2, axis=0)
+    middle = (len(squares) - 1 + (squares == 0).sum(axis=0)) // 2
+    typical = squares[middle, np.arange(data.p_y)]
+    typical = np.where(typical > 0, typical, (CONSTANT_SHARE * sample[0]) ** 2)
+    return np.where(typical > 0, typical, min(typical[typical > 0], default=0.0))
+
+
+def perfect_fit(problem: Objective, objectives: Floats) -> Bools:
+    """Return the responses whose objective is zero but for rounding."""
+    blocks = problem.reduced
+    mean_squares = (np.square(blocks.z).sum(axis=1) + blocks.rest) / problem.data.n
+    perfect = objectives <= ROUNDING_SHARE**2 * mean_squares
+    if perfect.any():
+        perfect &= objectives <= STEP_SHARE**2 * typical_squares(problem.data)
+    return perfect
+
+
+def negligible(problem: Objective, zero: float) -> Floats:
+    """Return the size of each coefficient that moves the fit by `zero` of a typical step."""
+    size_x = np.sqrt(problem.reduced.norms.sum(axis=1) / problem.data.n)
+    size_y = zero * np.sqrt(typical_squares(problem.data))[:, None]
+    return np.divide(size_y, size_x, out=np.full(problem.shape[1:], np.inf), where=size_x > 0)

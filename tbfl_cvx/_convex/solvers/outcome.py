@@ -1,0 +1,32 @@
+"""What a solver hands back, in one vocabulary of statuses."""
+
+from dataclasses import dataclass
+
+from tbfl_cvx._core.types import Floats
+
+OPTIMAL, INACCURATE, UNKNOWN = "optimal", "inaccurate", "unknown"
+ITERATION_LIMIT, TIME_LIMIT = "iteration limit", "time limit"
+# Of several responses' statuses, the one that comes last here is reported.
+STATUSES = (OPTIMAL, UNKNOWN, INACCURATE, ITERATION_LIMIT, TIME_LIMIT)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A solver's levels and its own account of them. `theta` is kept if it gave jumps."""
+
+    levels: Floats
+    status: str = OPTIMAL
+    iterations: int | None = 0
+    theta: Floats | None = None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver says that it reached its tolerance."""
+        return self.status == OPTIMAL
+
+
+def combine(levels: Floats, parts: list[Outcome]) -> Outcome:
+    """Return the account of several solves: the worst status, and the most iterations."""
+    status = max((part.status for part in parts), key=STATUSES.index, default=OPTIMAL)
+    counts = [part.iterations for part in parts if part.iterations is not None]
+    return Outcome(levels, status, max(counts, default=None if parts else 0))
