@@ -5,7 +5,9 @@ import tbfl_cvx as tb
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_suite_passes_a_right_solver(seed):
-    tb.testing.assert_solver(lambda problem: problem.solve("clarabel").raw.theta, seed=seed, tol=1e-4)
+    tb.testing.assert_solver(
+        lambda problem: problem.solve("clarabel").raw.theta, seed=seed, tol=1e-4
+    )
 
 
 def test_the_suite_lists_every_failure():

@@ -1,7 +1,4 @@
-"""Test a solver of one's own against certified solutions.
-
-In a pytest file, ``def test_solver(): tbfl_cvx.testing.assert_solver(my_solver)`` is enough.
-"""
+"""The seeded suite of problems, and the assertion that a solver passes it."""
 
 from collections.abc import Collection
 
@@ -11,8 +8,6 @@ from tbfl_cvx import simulate
 from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solvers import Solver
 from tbfl_cvx.models import LinearRegression, MeanShift, Model
-
-__all__ = ["assert_solver", "problems"]
 
 
 def problems(seed: int = 0) -> dict[str, Problem]:
