@@ -49,7 +49,10 @@ def setting(name: str, m0: int | None = None, *, seed: int = 0) -> Sample:
     rng = np.random.default_rng(seed)
     match name:
         case "figure1":
-            return _regression(rng, 1000, 20, 2, 2, _fixed(-2, 2, -2))
+            while True:  # The paper's jumps of 4 need neighbouring supports that do not overlap.
+                sample = _regression(rng, 1000, 20, 2, 2, _fixed(-2, 2, -2))
+                if abs(np.diff(sample.truth.coefficients, axis=0)).max() == 2:
+                    return sample
         case "A":
             return _means(rng, 5000, 20, 2, alternating(len(place(5000, count)) + 1, 0.5, 1))
         case "B.1" | "B.3" | "B.4":

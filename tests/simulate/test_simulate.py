@@ -34,3 +34,9 @@ def test_settings_match_the_paper(name, shape, points, non_zero, changing):
     assert (made.y.shape, made.truth.change_points.tolist()) == (shape, points)
     assert (np.count_nonzero(made.truth.coefficients, axis=(1, 2)) == non_zero).all()
     assert changing in (None, np.count_nonzero(np.ptp(made.truth.coefficients, axis=0)))
+
+
+def test_figure_1_has_the_papers_jumps():
+    for seed in range(30):
+        truth = tb.simulate.setting("figure1", seed=seed).truth.coefficients
+        assert np.linalg.norm(np.diff(truth, axis=0), axis=(1, 2)).tolist() == [4, 4]
