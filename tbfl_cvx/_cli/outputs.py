@@ -58,7 +58,13 @@ class Outputs:
                 ]
             print(formats.as_json(result, extras), flush=True)
         else:
-            print(result, *lines, *(["", checks] if checks else []), sep="\n", flush=True)
+            print(
+                result,
+                *lines,
+                *(["", in_flags(repr(checks))] if checks else []),
+                sep="\n",
+                flush=True,
+            )
         if self.save:
             result.save(self.save)
         if self.csv:

@@ -20,6 +20,9 @@ NOT_OPTIMAL, REFUSED, INTERRUPTED = 1, 2, 130
 SPELLINGS = {
     r'\b(missing|decimal|delimiter|encoding|sheet|solver|method|form)=("[^"]*")': r"--\1 \2",
     r'(--\w+) "([\w-]+)"': r"\1 \2",
+    r"\b(block_size|min_segment_length|n_change_points|sensitivity)=([\d.]*\d)": (
+        lambda found: f"--{found[1].replace('_', '-')} {found[2]}"
+    ),
     r"\bheader=True\b": "--header",
     r"\bheader=False\b": "--no-header",
     r"\bday_first=True\b": "--day-first",

@@ -1,10 +1,14 @@
 """Assumptions A1 to A5. In the statements, L is ``log(p_x p_y v n)``."""
 
+from collections.abc import Callable
+from math import ceil
+
 import numpy as np
 
 from tbfl_cvx._diagnostics import eigenvalues
 from tbfl_cvx._diagnostics.case import Case
 from tbfl_cvx._diagnostics.check import Check, claim, rate
+from tbfl_cvx.steps.kappa import default_kappa
 
 
 def deviation(case: Case) -> float:
@@ -24,12 +28,14 @@ def checks(case: Case) -> list[Check]:
     dense = "most coefficients are non-zero, so the rates for sparse models say little here."
     spacing = min(stop - start for start, stop in case.bounds) if len(case.breaks) else np.nan
     joined = case.clusters.kappa[1] * b
-    short = f"segments are only {spacing / b:.2g} blocks long; try a smaller block."
+    noise = _coefficient_noise(case)
+    for_jump = d * log * (noise / case.nu) ** 2 if case.nu > 0 else 0.0
+    remedy = _block_advice(max(d * log, for_jump), spacing, case.data.n)
+    short = f"segments are only {spacing / b:.2g} blocks long; {remedy(False)}"
     crowded = (
-        f"blocks of {b} rows are short for {d} coefficients, so Step I's own estimates are "
-        "rough; try a larger block."
+        f"blocks of {b} rows are short for {d} coefficients, so Step I is rough; {remedy(True)}"
     )
-    faint = "the smallest jump is below the error of one block's estimate; try a larger block."
+    faint = f"the smallest jump is below the error of one block's estimate; {remedy(True)}"
     lambda_rate = np.sqrt(log * b) / case.data.n
     return [
         *eigenvalues.checks(case),
@@ -51,11 +57,33 @@ def checks(case: Case) -> list[Check]:
             "nu >= c sqrt(d L / b)",
             case.nu,
             case.rate,
-            advice=faint if case.nu < case.rate * _coefficient_noise(case) else "",
+            advice=faint if case.nu < case.rate * noise else "",
         ),
         rate("A5 lambda1", "lambda1 = C1 sqrt(b L) / n", problem.lambda1, lambda_rate),
         rate("A5 lambda2", "lambda2 = C2 sqrt(b L) / n", problem.lambda2, lambda_rate),
     ]
+
+
+def _block_advice(least: float, spacing: float, n: int) -> Callable[[bool], str]:
+    """Return the advice for a block that is too short (True) or too long, within all of A4."""
+    sizes = np.arange(1, n // 2 + 1)
+    fitting = sizes[~(spacing <= default_kappa(sizes, n)[1] * sizes)]
+    meeting = fitting[fitting >= least]
+
+    def advice(too_short: bool) -> str:
+        if len(meeting):
+            return f"try block_size={meeting[0] if too_short else meeting[-1]}."
+        limit = (
+            f"the spacing allows at most {fitting[-1]}"
+            if len(fitting)
+            else "the spacing allows none"
+        )
+        return (
+            f"no block size meets all of A4 on this much data, since it needs {ceil(least)} rows "
+            f"and {limit}. The theory is then silent, and the result may still be right."
+        )
+
+    return advice
 
 
 def _coefficient_noise(case: Case) -> float:

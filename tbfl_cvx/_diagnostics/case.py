@@ -33,6 +33,9 @@ class Case:
         self.log = log_dimension(self.data)
         self.rate = np.sqrt(self.d * self.log / self.b)
         self.clusters = result.clusters or steps.cluster(steps.hard_threshold(self.solution))
+        self.paper_breaks = steps.local_search(self.clusters).breaks
+        # The paper's change points come from Step I's jumps, so they cannot also judge them.
+        self.circular = self.plug_in and result.method == "paper"
 
     def clean_blocks(self, segment: int) -> range:
         """Return the blocks that lie wholly inside a true segment."""

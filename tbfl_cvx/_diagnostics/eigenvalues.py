@@ -15,19 +15,24 @@ MOST_PREDICTORS = 1000
 def checks(case: Case) -> list[Check]:
     """Bracket the least ``v'Gv`` over sparse unit vectors v and the blocks' Gram matrices G."""
     x = case.data.x
-    widest = np.flatnonzero(case.data.mask[case.data.mask.sum(axis=1).argmax()])[:MOST_PREDICTORS]
+    widest = np.flatnonzero(case.data.mask.any(axis=0))[:MOST_PREDICTORS]
     sparsity = min(max(int(case.support.sum(axis=2).max()), 2), len(widest))
-    proven, witness, upper = np.inf, np.inf, 0.0
+    proven, witness, upper, curvature, tolerance = np.inf, np.inf, 0.0, np.inf, 0.0
     for segment, (start, stop) in enumerate(case.bounds):
-        whole = _gram(x[start:stop]) if stop - start >= x.shape[1] else None
-        alpha = extreme_eigenvalues(x[start:stop])[0]
+        # For any A, v'Gv >= alpha ||v||_2^2 - tau ||v||_1^2, where alpha is A's least eigenvalue
+        # and tau the largest entry of |G - A|. A is the segment's G or, with few rows, its
+        # diagonal.
+        whole, alpha = _gram(x[start:stop, widest]), extreme_eigenvalues(x[start:stop, widest])[0]
+        if stop - start < len(widest):
+            whole, alpha = np.diag(whole.diagonal()), whole.diagonal().min()
         for first, last in case.windows(segment):
-            rows = x[first:last]
-            least, largest = extreme_eigenvalues(rows)
-            if whole is not None:  # v'Gv >= alpha ||v||_2^2 - tau ||v||_1^2, as A1 states it.
-                least = max(least, alpha - abs(_gram(rows) - whole).max() * sparsity)
+            least, largest = extreme_eigenvalues(x[first:last])
+            tau = abs((gram := _gram(x[first:last, widest])) - whole).max()
+            if len(widest) == x.shape[1]:
+                least = max(least, alpha - tau * sparsity)
             proven, upper = min(proven, least), max(upper, largest)
-            witness = min(witness, _witness(_gram(rows[:, widest]), sparsity))
+            witness = min(witness, _witness(gram, sparsity))
+            curvature, tolerance = min(curvature, alpha), max(tolerance, tau)
     zero = SINGULAR * np.square(x).mean(axis=0).min()
     verdict = FAILS if witness <= zero else HOLDS if proven > zero else UNDECIDED
     lower = Check(
@@ -37,7 +42,19 @@ def checks(case: Case) -> list[Check]:
         advice="a few predictors are collinear within a block; drop one or use larger blocks."
         if verdict == FAILS else "",
     )  # fmt: skip
-    return [lower, rate("A1 upper", "v'Gv <= alpha2 in each block", upper, 1.0)]
+    part = f"measured on the first {len(widest)} predictors." * (len(widest) == MOST_PREDICTORS)
+    return [
+        lower,
+        rate("A1 upper", "v'Gv <= alpha2 in each block", upper, 1.0),
+        rate(
+            "A1 curvature",
+            "alpha1 in v'Gv >= alpha1 |v|_2^2 - tau |v|_1^2",
+            curvature,
+            1.0,
+            note=part,
+        ),
+        rate("A1 tolerance", "its tau = c0 alpha1 L / b", tolerance, curvature * case.log / case.b),
+    ]
 
 
 def extreme_eigenvalues(rows: Floats) -> tuple[float, float]:

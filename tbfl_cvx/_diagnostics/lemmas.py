@@ -8,11 +8,15 @@ import numpy as np
 
 from tbfl_cvx._diagnostics.assumptions import deviation
 from tbfl_cvx._diagnostics.case import Case
-from tbfl_cvx._diagnostics.check import NO_PASS_MARK, Check, claim, rate
+from tbfl_cvx._diagnostics.check import FAILS, NO_PASS_MARK, Check, claim, rate
 
 # A certified solution may miss an inequality that follows from optimality by this share of its
 # objective.
 CERTIFIED_GAP = 1e-6
+EXPECTED = (
+    "failing is expected: the proof needs a lambda2 far above any that predicts well, and the "
+    "condition is sufficient, not necessary."
+)
 
 
 def checks(case: Case) -> list[Check]:
@@ -25,18 +29,29 @@ def checks(case: Case) -> list[Check]:
         & set(range(len(edges)))
         for t in case.breaks
     ]
-    far = np.delete(norms, [block for blocks in near for block in blocks])
+    far = np.setdiff1d(np.flatnonzero(norms), [block for blocks in near for block in blocks])
+    truth = case.truth[np.searchsorted(case.breaks, edges[far], "right")]
+    before, after = (
+        np.linalg.norm(case.solution.levels[at] - truth, axis=(1, 2)).max() if len(far) else np.nan
+        for at in (far - 1, far)
+    )
     needed = 4 * problem.lambda1 + 4 * case.b * deviation(case) / case.data.n
+    lambdas = claim(
+        "Lemma 1 lambdas", "lambda2 >= 4 lambda1 + noise term", problem.lambda2, needed,
+        problem.lambda2 >= needed,
+    )  # fmt: skip
+    smallest = min((norms[list(blocks)].max() for blocks in near), default=np.nan)
     return [
-        rate("Lemma 1", "far jumps <= c sqrt(d L / b)", far.max(initial=0.0), case.rate),
-        claim(
-            "Lemma 1 lambdas", "lambda2 >= 4 lambda1 + noise term", problem.lambda2, needed,
-            problem.lambda2 >= needed,
+        rate("Lemma 1", "far jumps <= c sqrt(d L / b)", norms[far].max(initial=0.0), case.rate),
+        rate(
+            "Lemma 1 level before", "error before a far jump <= c sqrt(d L / b)", before, case.rate
         ),
+        rate("Lemma 1 level after", "error after a far jump <= c sqrt(d L / b)", after, case.rate),
+        replace(lambdas, note=EXPECTED) if lambdas.verdict == FAILS else lambdas,
         _basic_inequality(case),
         _cone(case),
-        _large_jumps(case, min((norms[list(blocks)].max() for blocks in near), default=np.nan)),
-    ]  # fmt: skip
+        _large_jumps(case, np.nan if case.circular else smallest),
+    ]
 
 
 def _stretches(case: Case) -> Iterator[tuple[int, int, int]]:

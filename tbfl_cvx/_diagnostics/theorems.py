@@ -1,7 +1,12 @@
 """Theorems 1 to 3, and their forms for the mean, regression and graphical models."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from tbfl_cvx import steps
+from tbfl_cvx._core.data import segments
+from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx._diagnostics.case import Case
 from tbfl_cvx._diagnostics.check import Check, claim, rate
 from tbfl_cvx._diagnostics.eigenvalues import SINGULAR, extreme_eigenvalues
@@ -14,22 +19,26 @@ def checks(case: Case) -> list[Check]:
     result, m0, b = case.result, len(case.breaks), case.b
     candidates, groups = case.clusters.candidates.rows, len(case.clusters.blocks)
     distance, count = hausdorff(candidates, case.breaks), len(candidates)
-    circular = case.plug_in and result.method == "paper"  # The clusters would judge themselves.
-
-    middles = [(start + stop) // 2 for start, stop in case.bounds]
-    levels = case.solution.levels[np.searchsorted(case.problem.edges, middles, "right") - 1]
-    error = np.linalg.norm(levels - case.truth, axis=(1, 2)).max()
-    reported = result.coefficients[np.searchsorted(breaks_of(result), middles, "right")]
-    false = ((reported != 0) & ~case.support).sum(axis=(1, 2)).max()
+    truth_known = 1.0 if not case.plug_in else np.nan  # Without it, these would judge themselves.
+    error = _worst(case, steps.segment_coefficients(case.clusters), case.paper_breaks, _distance)
+    false = _worst(case, result.coefficients, breaks_of(result), _false_entries)
     location, note = _location_error(case)
     return [
-        claim("Theorem 1 distance", "Hausdorff(candidates, truth) < b", distance, b, distance < b),
         claim(
-            "Theorem 1 candidates", "m0 <= candidates <= 2 m0", count, 2 * m0, m0 <= count <= 2 * m0
+            "Theorem 1 distance",
+            "Hausdorff(candidates, truth) < b",
+            distance * truth_known,
+            b,
+            distance < b,
         ),
         claim(
-            "Theorem 1 clusters", "clusters = m0", np.nan if circular else groups, m0, groups == m0
+            "Theorem 1 candidates",
+            "m0 <= candidates <= 2 m0",
+            count * truth_known,
+            2 * m0,
+            m0 <= count <= 2 * m0,
         ),
+        claim("Theorem 1 clusters", "clusters = m0", groups * truth_known, m0, groups == m0),
         rate(
             "Theorem 2",
             "location error <= K d L / nu^2",
@@ -41,10 +50,45 @@ def checks(case: Case) -> list[Check]:
         rate(
             "Theorem 3 support",
             "false non-zeros <= c d",
-            np.nan if case.plug_in and not circular else false,
+            np.nan if case.plug_in and result.method == "refined" else false,
             case.d,
         ),
         *_model_forms(case, location, error),
+    ]
+
+
+def _worst(
+    case: Case, estimates: Floats, breaks: Ints, measure: Callable[[Case, Floats, int], float]
+) -> float:
+    """Compare the estimate with the truth in the middle of every true and estimated segment."""
+    middles = [(a + b) // 2 for a, b in (*case.bounds, *segments(breaks, case.data.n))]
+    found, true = (np.searchsorted(each, middles, "right") for each in (breaks, case.breaks))
+    return max(measure(case, estimates[i], j) for i, j in zip(found, true, strict=True))
+
+
+def _distance(case: Case, estimate: Floats, segment: int) -> float:
+    return float(np.linalg.norm(estimate - case.truth[segment]))
+
+
+def _false_entries(case: Case, estimate: Floats, segment: int) -> float:
+    return float(((estimate != 0) & ~case.support[segment]).sum())
+
+
+def _noise_condition(case: Case, assumption: str) -> list[Check]:
+    """D1 and E1 bound the noise variance away from zero; in D1 it is ``1 / Omega(l, l)``."""
+    if assumption == "B1":  # Its covariance is that of the noise already.
+        return []
+    variances = np.array([np.square(case.noise[a:b]).mean(axis=0) for a, b in case.bounds])
+    holds = (variances > SINGULAR * case.data.y.var(axis=0)).all()
+    return [
+        claim(
+            f"{assumption} noise",
+            "noise variance: least > 0, beside the largest",
+            variances.min(),
+            variances.max(),
+            holds,
+            "some response is an exact function of its predictors within a segment.",
+        )
     ]
 
 
@@ -87,6 +131,7 @@ def _model_forms(case: Case, location: float, error: float) -> list[Check]:
             least > SINGULAR * largest,
             "some columns are constant or collinear within a segment, or on far different scales.",
         ),
+        *_noise_condition(case, assumption),
         claim(
             f"{theorem} count",
             "change points = m0",

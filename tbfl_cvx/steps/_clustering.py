@@ -8,6 +8,7 @@ import numpy as np
 from tbfl_cvx._core.checks import non_negative
 from tbfl_cvx._core.types import Ints
 from tbfl_cvx.steps._thresholding import Candidates
+from tbfl_cvx.steps.kappa import default_kappa
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +41,8 @@ def cluster(candidates: Candidates, kappa: tuple[float, float] | None = None) ->
     the block size passes ``sqrt(n) / 4`` and ``sqrt(n) / 2``.
     """
     problem, rows = candidates.solution.problem, candidates.rows
-    size, root = problem.block_size, np.sqrt(problem.data.n)
-    if kappa is None:
-        kappa = (9, 7) if size <= root / 4 else (7, 5) if size <= root / 2 else (5, 3)
+    size = problem.block_size
+    kappa = default_kappa(size, problem.data.n) if kappa is None else kappa
     if np.shape(kappa) != (2,):
         raise ValueError(f"kappa must be a pair of numbers, not {kappa!r}.")
     widest, nearest = (non_negative(value, "kappa") for value in kappa)

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -65,6 +66,8 @@ CLAIMS = {
     "B1": ("mean", lambda: duplicated("mean")),
     "D1": ("graphical", lambda: duplicated("graphical")),
     "E1": ("regression", lambda: duplicated("regression")),
+    "D1 noise": ("graphical", lambda: duplicated("graphical")),
+    "E1 noise": ("regression", lambda: tb.diagnose(fit(tb.LinearRegression(range(50), range(50))))),
     "Theorem 4 count": ("mean", lambda: all_zero("mean")),
     "Theorem 5 count": ("graphical", lambda: all_zero("graphical")),
     "Proposition 1 count": ("regression", lambda: all_zero("regression")),
@@ -111,12 +114,42 @@ def test_the_restricted_eigenvalue_lies_in_its_bracket():
     assert 0 < check.bound <= exact <= check.measured + 1e-12
 
 
-def test_advice_names_the_trouble():
-    assert (
-        "A4 spacing: segments are only 3 blocks long; try a smaller block."
-        in with_truth([400, 520]).advice
-    )
-    assert not sound().advice
+@pytest.mark.parametrize(("name", "size"), [("A4 spacing", 300), ("A4 block", 5)])
+def test_advice_works_when_followed(name, size):
+    data = tb.simulate.mean_shift(1200, 10, [400, 800], size=2, noise=0.1)
+    advice = tb.diagnose(paper(data, block_size=size), data)[name].advice
+    better = int(re.search(r"block_size=(\d+)", advice)[1])
+    assert not tb.diagnose(paper(data, block_size=better), data).advice
+
+
+def test_advice_says_when_no_block_size_will_do():
+    data = tb.simulate.setting("D.2")
+    checks = tb.diagnose(paper(data, 0.01, 0.002, 50), data)
+    assert re.search("no block size.*needs 465.*at most 333", checks["A4 block"].advice)
+    assert "Lemma 1 lambdas: failing is expected" in repr(checks)
+
+
+def test_missed_breaks_show_in_theorem_3_and_do_not_judge_themselves():
+    data = tb.simulate.setting("figure1")
+    result = data.model.fit("paper", "native", 30, jump_threshold=100.0)
+    errors = np.linalg.norm(result.solution.levels[16] - data.truth.coefficients, axis=(1, 2))
+    assert tb.diagnose(result, data)["Theorem 3 error"].measured == pytest.approx(errors.max())
+    blind = tb.diagnose(result)
+    assert {c.verdict for c in blind if c.name.startswith("Theorem 1")} == {"not applicable"}
+
+
+def test_lemma_1s_levels_and_a1s_constants_by_hand():
+    data = tb.simulate.linear_regression(120, 3, 0)
+    theta = np.concatenate([data.truth.coefficients + 0.1, np.zeros((1, 1, 3)), np.ones((1, 1, 3))])
+    result = tb.steps.refine(data.model.problem(0.1, 0.1, 40).adopt(theta))
+    checks, whole = tb.diagnose(result, data), data.x.T @ data.x / 120
+    assert checks["Lemma 1 level before"].measured == pytest.approx(0.1 * np.sqrt(3))
+    assert checks["Lemma 1 level after"].measured == pytest.approx(1.1 * np.sqrt(3))
+    assert checks["A1 curvature"].measured == pytest.approx(np.linalg.eigvalsh(whole)[0])
+    tau = max(abs(x.T @ x / 40 - whole).max() for x in np.split(data.x, 3))
+    assert checks["A1 tolerance"].measured == pytest.approx(tau)
+    noise = data.y - data.x @ data.truth.coefficients[0].T
+    assert checks["E1 noise"].measured == pytest.approx(np.mean(noise**2))
 
 
 @pytest.mark.parametrize("name", SIMULATORS)
