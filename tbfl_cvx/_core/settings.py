@@ -9,7 +9,7 @@ from tbfl_cvx._core.checks import non_negative, one_of, positive, whole_number
 
 ONLY_FOR = {
     "refined": ("n_change_points", "min_segment_length", "sensitivity"),
-    "paper": ("jump_threshold", "kappa", "coefficient_threshold", "gamma"),
+    "paper": ("jump_threshold", "kappa", "coefficient_threshold", "gamma", "validation_rows"),
 }
 
 
@@ -19,8 +19,8 @@ class Settings:
 
     method: str = "refined"
     block_size: Any = None
-    lambda1: float | None = None
-    lambda2: float | None = None
+    lambda1: Any = None
+    lambda2: Any = None
     edges: Any = None
     n_change_points: int | None = None
     min_segment_length: int | None = None
@@ -29,6 +29,7 @@ class Settings:
     kappa: Any = None
     coefficient_threshold: Any = None
     gamma: float | None = None
+    validation_rows: Any = None
 
     def __post_init__(self) -> None:
         one_of(self.method, "method", ONLY_FOR)
@@ -38,14 +39,25 @@ class Settings:
                     raise ValueError(f'{name} belongs to method="{method}", not "{self.method}".')
         if self.block_size is not None and self.edges is not None:
             raise ValueError("Give either block_size or edges, and not both.")
-        if np.ndim(self.block_size) and (self.method != "paper" or not len(self.block_size)):
-            raise ValueError('block_size must be one number, or for method="paper" a list of them.')
+        for name in ("block_size", "lambda1", "lambda2"):
+            if np.ndim(value := getattr(self, name)) and (self.method != "paper" or not len(value)):
+                raise ValueError(
+                    f'{name} must be one number, or for method="paper" a list of them.'
+                )
         for name in ("lambda1", "lambda2", "jump_threshold"):
-            self._check(name, non_negative)
+            if name == "jump_threshold" or not np.ndim(getattr(self, name)):
+                self._check(name, non_negative)
+        if self.validation_rows is not None and self.lambdas_fixed:
+            raise ValueError("validation_rows has no use when both lambdas are single numbers.")
         for name in ("sensitivity", "gamma"):
             self._check(name, positive)
         self._check("min_segment_length", whole_number)
         self._check("n_change_points", lambda value, name: whole_number(value, name, 0))
+
+    @property
+    def lambdas_fixed(self) -> bool:
+        """Whether both lambdas are single numbers, so that neither is searched for."""
+        return all(v is not None and not np.ndim(v) for v in (self.lambda1, self.lambda2))
 
     def _check(self, name: str, check: Any) -> None:
         if getattr(self, name) is not None:

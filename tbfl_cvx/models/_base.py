@@ -118,8 +118,8 @@ class Model:
         method: str = "refined",
         solver: str | Solver = "clarabel",
         block_size: int | Sequence[int] | None = None,
-        lambda1: float | None = None,
-        lambda2: float | None = None,
+        lambda1: float | Sequence[float] | None = None,
+        lambda2: float | Sequence[float] | None = None,
         *,
         edges: Sequence[int] | None = None,
         n_change_points: int | None = None,
@@ -129,6 +129,7 @@ class Model:
         kappa: tuple[float, float] | None = None,
         coefficient_threshold: float | Sequence[float] | None = None,
         gamma: float | None = None,
+        validation_rows: Any = None,
         tuning_solver: str | Solver = "native",
         n_jobs: int = 1,
     ) -> Result:
@@ -143,6 +144,7 @@ class Model:
             The paper's method also takes a list, and chooses from it by HBIC.
         lambda1, lambda2 : float, optional
             The refined method applies them to standardised data, the paper's to the data as given.
+            The paper's method also takes a grid for either, and chooses by cross-validation.
         edges : list of int, optional
             Block edges, in place of `block_size`.
         n_change_points : int, optional
@@ -159,6 +161,8 @@ class Model:
             Paper: the threshold eta of (3.6).
         gamma : float, optional
             Paper: the weight in HBIC. The default is 1.5.
+        validation_rows : list of int, optional
+            Paper: the rows that cross-validation holds out. The default is every fifth.
         tuning_solver : str or function
             Who solves the problems in the search for tuning values.
         n_jobs : int
@@ -166,6 +170,6 @@ class Model:
         """
         settings = Settings(
             method, block_size, lambda1, lambda2, edges, n_change_points, min_segment_length,
-            sensitivity, jump_threshold, kappa, coefficient_threshold, gamma,
+            sensitivity, jump_threshold, kappa, coefficient_threshold, gamma, validation_rows,
         )  # fmt: skip
         return fit(self.data, type(self).__name__, settings, Solving(solver, tuning_solver, n_jobs))

@@ -1,7 +1,9 @@
 """Algorithm 1: choose both lambdas by their error on held-out rows."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,15 +12,17 @@ from tbfl_cvx._convex.certificate import largest_lambda
 from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solvers import TUNING_GAP, Solver
 from tbfl_cvx._core.checks import non_negative, worker_count
-from tbfl_cvx._core.data import residuals
+from tbfl_cvx._core.data import Data, residuals
 from tbfl_cvx._core.display import Tabular
 from tbfl_cvx._core.parallel import spread
 from tbfl_cvx._core.types import Bools, Floats, Ints
 
 # Every fifth row is held out, so every block is tested.
 HOLD_OUT_EVERY = 5
-# The paths' values of lambda2 / lambda1: from as much sparsity as fusion, to almost none.
+# The first paths' values of lambda2 / lambda1: from as much sparsity as fusion, to little.
 RATIOS = (1.0, 0.2, 0.04)
+# While the best path is the outermost, the search goes on outwards through these.
+LOWER_RATIOS, HIGHER_RATIOS = (0.008, 0.0016, 0.0), (5.0, 25.0, 125.0)
 # Each path halves its lambdas, over at most nine decades.
 MOST_STEPS = 30
 # A path ends after this many errors in a row that exceed its best by this share, or once a
@@ -69,35 +73,82 @@ class CrossValidation(Tabular):
 
 def cross_validate(
     problem: Problem,
-    lambda1: float | None = None,
-    lambda2: float | None = None,
+    lambda1: float | Sequence[float] | None = None,
+    lambda2: float | Sequence[float] | None = None,
     *,
     solver: str | Solver = "native",
     n_jobs: int = 1,
+    validation_rows: Any = None,
 ) -> CrossValidation:
-    """Search for the lambdas with the least error on every fifth row, held out.
+    """Search for the lambdas with the least error on held-out rows.
 
-    Each path starts at the exact lambda above which the solution is zero, and halves it.
+    A lambda that is not given starts at the exact value above which the solution is zero, and is
+    halved until the error rises.
 
     Parameters
     ----------
     problem : Problem
         Gives the data and the blocks. Its own lambdas play no part.
-    lambda1, lambda2 : float, optional
-        Hold one fixed and search for the other.
+    lambda1, lambda2 : float or list of float, optional
+        A value to hold fixed, or a grid. Given two grids, every pair is tried.
+    validation_rows : list of int, optional
+        The rows of the input to hold out, or a mask of them. The default is every fifth.
     """
-    data = problem.data
-    held = np.arange(data.n) % HOLD_OUT_EVERY == min(HOLD_OUT_EVERY // 2, data.n - 1)
-    fixed = np.array([non_negative(0 if v is None else v, "A lambda") for v in (lambda1, lambda2)])
+    held = _held_out(problem.data, validation_rows)
+    follow = partial(_follow_path, _subset(problem, ~held), _subset(problem, held), solver)
+    first, second = _grid(lambda1, "lambda1"), _grid(lambda2, "lambda2")
+
+    def search(paths: Sequence[_Path]) -> list[Floats]:
+        return spread(follow, paths, worker_count(n_jobs), "Cross-validating")
+
     if lambda1 is None and lambda2 is None:
-        directions = [np.array([1.0, ratio]) for ratio in RATIOS]
+        paths = search([_Path(direction=(1.0, ratio)) for ratio in RATIOS])
+        for outermost, further in ((len(RATIOS) - 1, LOWER_RATIOS), (0, HIGHER_RATIOS)):
+            for ratio in further:
+                errors = np.array([path[:, 2].min() for path in paths])
+                if errors[outermost] >= np.delete(errors, outermost).min():
+                    break
+                paths, outermost = paths + search([_Path(direction=(1.0, ratio))]), len(paths)
+    elif lambda1 is None or lambda2 is None:
+        direction = float(lambda1 is None), float(lambda2 is None)
+        paths = search([_Path(((a, b),), direction) for a in first for b in second])
     else:
-        directions = [np.array([lambda1 is None, lambda2 is None], float)]
-    follow = partial(_follow_path, _subset(problem, ~held), _subset(problem, held), fixed, solver)
-    paths = spread(follow, directions, worker_count(n_jobs), "Cross-validating")
+        paths = search([_Path(tuple((a, b) for a in first)) for b in second])
     trials = np.concatenate(paths)
     numbers = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
     return CrossValidation(trials[:, :2], trials[:, 2], numbers)
+
+
+@dataclass(frozen=True)
+class _Path:
+    """Pairs of lambdas to try in turn, or one pair and a direction to descend towards it from."""
+
+    pairs: tuple[tuple[float, float], ...] = ((0.0, 0.0),)
+    direction: tuple[float, float] | None = None
+
+
+def _grid(values: Any, name: str) -> list[float]:
+    """Return the values in descending order, which suits warm starts."""
+    if values is None:
+        return [0.0]
+    if not np.size(values):
+        raise ValueError(f"The grid for {name} is empty.")
+    return sorted({non_negative(value, name) for value in np.ravel(values)}, reverse=True)
+
+
+def _held_out(data: Data, rows: Any) -> Bools:
+    if rows is None:
+        return np.arange(data.n) % HOLD_OUT_EVERY == min(HOLD_OUT_EVERY // 2, data.n - 1)
+    rows = np.flatnonzero(rows) if np.asarray(rows).dtype == bool else np.ravel(rows)
+    for row in rows[~np.isin(rows, data.rows)][:1]:
+        raise ValueError(
+            f"validation_rows holds {row}, which is not a row that the model uses. Its rows run "
+            f"from {data.rows[0]} to {data.rows[-1]}, less any with missing values."
+        )
+    held = np.isin(data.rows, rows)
+    if held.all() or not held.any():
+        raise ValueError("validation_rows must hold out some rows, and leave some to fit.")
+    return held
 
 
 def _subset(problem: Problem, rows: Bools) -> Problem:
@@ -107,19 +158,20 @@ def _subset(problem: Problem, rows: Bools) -> Problem:
     return Problem(part, np.append(0, np.cumsum(rows))[problem.edges], 0.0, 0.0)
 
 
-def _follow_path(
-    training: Problem, held: Problem, fixed: Floats, solver: str | Solver, direction: Floats
-) -> Floats:
-    """Return rows of (lambda1, lambda2, error), descending along `direction`."""
-    top = largest_lambda(training, *direction) if direction.any() else 0.0
+def _follow_path(training: Problem, held: Problem, solver: str | Solver, path: _Path) -> Floats:
+    """Return rows of (lambda1, lambda2, error)."""
+    pairs: Iterable[Any] = path.pairs
+    if path.direction and (top := largest_lambda(training, *path.direction)):
+        pairs = np.add(path.pairs, np.outer(top / 2.0 ** np.arange(MOST_STEPS), path.direction))
     trials, errors, solution = [], [], None
-    for step in range(MOST_STEPS if top else 1):
-        lambda1, lambda2 = fixed + direction * top / 2**step
+    for lambda1, lambda2 in pairs:
         problem = training.with_lambdas(lambda1, lambda2)
         solution = problem.solve(solver, tol=TUNING_GAP, warm_start=solution)
         missed = residuals(held.data, held.edges[1:-1], solution.levels)
         errors.append(np.vdot(missed, missed) / held.data.n)
         trials.append((lambda1, lambda2, errors[-1]))
+        if not path.direction:  # The caller's grid is tried in full.
+            continue
         if min(errors[-PATIENCE:]) > min(errors) * (1 + WORSE_BY):
             break
         left = residuals(training.data, training.edges[1:-1], solution.levels)

@@ -70,11 +70,12 @@ def _tune(
     problem: Problem, settings: Settings, solving: Solving
 ) -> tuple[Problem, CrossValidation | None]:
     lambda1, lambda2 = settings.lambda1, settings.lambda2
-    if lambda1 is not None and lambda2 is not None:
+    if settings.lambdas_fixed:
         return problem.with_lambdas(lambda1, lambda2), None
     validation = cross_validate(
-        problem, lambda1, lambda2, solver=solving.tuning_solver, n_jobs=solving.n_jobs
-    )
+        problem, lambda1, lambda2, solver=solving.tuning_solver, n_jobs=solving.n_jobs,
+        validation_rows=settings.validation_rows,
+    )  # fmt: skip
     return problem.with_lambdas(validation.lambda1, validation.lambda2), validation
 
 

@@ -160,3 +160,28 @@ def test_the_block_size_of_least_hbic_is_kept():
     result = fit(model, "paper", block_size=[12, 30])
     assert result.hbic[:, 1] == pytest.approx(scores)
     assert result.tuning["block_size"] == (12, 30)[np.argmin(scores)]
+
+
+@pytest.mark.parametrize("solver", ["native", "clarabel"])
+def test_the_callers_grids_and_validation_rows(solver):
+    y, rows = sample("mean", 100, [50]).y, np.arange(9, 100, 10)
+    grids = {"lambda1": [0.01, 5, 0.1], "lambda2": [0, 0.02], "tuning_solver": solver}
+    trials = fit(
+        tb.MeanShift(y), "paper", block_size=10, validation_rows=rows, **grids
+    ).cross_validation
+    assert len(trials.errors) == 6
+    for (lambda1, lambda2), error in zip(trials.lambdas, trials.errors, strict=True):
+        training = tb.MeanShift(np.delete(y, rows, axis=0)).problem(lambda1, lambda2, 9)
+        predicted = plain_cvxpy(training)[1].cumsum(axis=0)[:, :, 0]
+        assert error == pytest.approx(np.sum((y[rows] - predicted) ** 2) / 10, rel=1e-4)
+    blank = tb.MeanShift(y).problem(0, 0, 10)
+    whole_block = steps.cross_validate(blank, solver=solver, validation_rows=range(20, 30))
+    assert whole_block.errors[0] == pytest.approx(np.sum(y[20:30] ** 2) / 10)
+    with pytest.raises(ValueError, match="holds 100"):
+        steps.cross_validate(blank, validation_rows=[100])
+
+
+def test_the_search_goes_past_the_edge_of_its_first_ratios(rng):
+    dense = tb.MeanShift(5 + rng.normal(size=(400, 20)) + (np.arange(400) >= 200)[:, None])
+    trials = steps.cross_validate(dense.problem(0, 0, 10))
+    assert trials.lambda2 / trials.lambda1 < 0.039

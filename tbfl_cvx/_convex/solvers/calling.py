@@ -88,7 +88,7 @@ class Programme(cp.Problem):
             cause = f"hit its {self._limit()}" if self._limit() else f"stopped ({self.status})"
             more = "time" if self._limit() == TIME_LIMIT else "iterations (max_iter)"
             raise SolverError(
-                f'Solver {solver} {cause} with no answer. Allow more {more}, or try '
+                f"Solver {solver} {cause} with no answer. Allow more {more}, or try "
                 'solver="native".'
             )
         status = self._limit() or (OPTIMAL if self.status == cp.OPTIMAL else INACCURATE)
