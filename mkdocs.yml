@@ -24,6 +24,7 @@ nav:
   - developing.md
 markdown_extensions:
   - tables
+  - attr_list
   - pymdownx.superfences
   - pymdownx.arithmatex:
       generic: true

@@ -56,6 +56,9 @@ def test_shell_examples(page):
             [sys.executable, "-m", "tbfl_cvx", *shlex.split(command)], capture_output=True
         )
         assert ran.returncode == 0, ran.stderr
+    for code in blocks(page, re.escape("{.python .after-shell}")):
+        exec(code, namespace := {})
+        assert namespace["bound"] == pytest.approx(namespace["p"]["objective"], rel=1e-8)
 
 
 def test_the_reference_lists_every_public_name():
