@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from tbfl_cvx.models import (
         GaussianGraphical,
         LinearRegression,
+        LinearTrend,
         MeanShift,
         Model,
         MultivariateRegression,
@@ -33,10 +34,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Check", "ConvergenceWarning", "Data", "Diagnostics", "GaussianGraphical", "LinearRegression",
-    "MeanShift", "Model", "MultivariateRegression", "Network", "NetworkAutoregression", "Problem",
-    "RawAnswer", "Result", "Solution", "SolverError", "TooLargeError", "VectorAutoregression",
-    "Verification", "__version__", "diagnose", "load", "metrics", "models", "plots", "preprocess",
-    "read_table", "simulate", "steps", "testing",
+    "LinearTrend", "MeanShift", "Model", "MultivariateRegression", "Network",
+    "NetworkAutoregression", "Problem", "RawAnswer", "Result", "Solution", "SolverError",
+    "TooLargeError", "VectorAutoregression", "Verification", "__version__", "diagnose", "load",
+    "metrics", "models", "plots", "preprocess", "read_table", "simulate", "steps", "testing",
 ]  # fmt: skip
 
 _HOMES = {
@@ -51,8 +52,8 @@ _HOMES = {
     "_results.store": ("load",),
     "_tables.reader": ("read_table",),
     "models": (
-        "GaussianGraphical", "LinearRegression", "MeanShift", "Model", "MultivariateRegression",
-        "NetworkAutoregression", "VectorAutoregression",
+        "GaussianGraphical", "LinearRegression", "LinearTrend", "MeanShift", "Model",
+        "MultivariateRegression", "NetworkAutoregression", "VectorAutoregression",
     ),
 }  # fmt: skip
 

@@ -43,4 +43,4 @@ def test_a_study_is_the_same_on_a_dask_cluster(tmp_path):
 def test_annotated_f1_by_hand():
     precision, recall = 2 / 3, (2 / 3 + 1) / 2
     expected = 2 * precision * recall / (precision + recall)
-    assert real_data.annotated_f1([12, 70], [[10, 14], []]) == pytest.approx(expected)
+    assert real_data.annotated_f1([12, 70], [[10, 14], []]) == pytest.approx((expected, recall))

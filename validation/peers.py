@@ -42,6 +42,20 @@ def esac(y: np.ndarray) -> list[int]:
     return [int(row) for row in search.fit(scaled).predict(scaled)]
 
 
+def pelt(y: np.ndarray) -> list[int]:
+    """The optimal partition at a penalty of 2 log n, by ruptures' compiled PELT."""
+    import ruptures
+
+    search = ruptures.KernelCPD("linear", min_size=2).fit(_in_noise_units(y))
+    return [int(row) for row in search.predict(pen=2 * np.log(len(y)))[:-1]]
+
+
+def for_one_series() -> dict[str, Detector]:
+    """Return the installed detectors that the hard signals are compared with."""
+    known = {"ruptures": ("PELT", pelt), "skchange": ("ESAC", esac)}
+    return {f"{name} {known[name][0]}": known[name][1] for name in known if find_spec(name)}
+
+
 def available() -> dict[str, Detector]:
     """Return the detectors whose packages are installed."""
     known = {"ruptures": ("KernelCPD", kernel_cpd), "skchange": ("ESAC", esac)}

@@ -20,6 +20,7 @@ def detect(
     intercept: o.Intercept = None,
     order: o.Order = None,
     adjacency: o.Adjacency = None,
+    period: o.Period = None,
     missing: o.Missing = "error",
     json: o.Json = False,
     diagnose: o.Diagnose = False,
@@ -35,6 +36,9 @@ def detect(
     n_change_points: Annotated[int | None, o.flag("Refined: find exactly this many.")] = None,
     min_segment_length: Annotated[int | None, o.flag("Refined: the shortest segment.")] = None,
     sensitivity: Annotated[float | None, o.flag("Refined: above 1 finds more.")] = None,
+    noise: Annotated[
+        str, o.flag("Refined: auto, independent or dependent.", metavar="KIND")
+    ] = "auto",
     jump_threshold: Annotated[float | None, o.flag("Paper: the hard threshold.")] = None,
     kappa: Annotated[tuple[float, float] | None, o.flag("Paper: the clustering limits.")] = None,
     coefficient_threshold: Annotated[float | None, o.flag("Paper: the threshold eta.")] = None,
@@ -61,7 +65,7 @@ def detect(
         loaded, account = source.load()
         result = loaded.fit(
             method, solver, block_size, lambda1, lambda2, n_change_points=n_change_points,
-            min_segment_length=min_segment_length, sensitivity=sensitivity,
+            min_segment_length=min_segment_length, sensitivity=sensitivity, noise=noise,
             jump_threshold=jump_threshold, kappa=kappa,
             coefficient_threshold=coefficient_threshold, gamma=gamma, n_jobs=n_jobs,
         )  # fmt: skip

@@ -27,6 +27,7 @@ def export(
     intercept: o.Intercept = None,
     order: o.Order = None,
     adjacency: o.Adjacency = None,
+    period: o.Period = None,
     missing: o.Missing = "error",
     header: o.Header = None,
     delimiter: o.Delimiter = None,

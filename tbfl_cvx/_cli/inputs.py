@@ -24,6 +24,7 @@ APPLIES = {
     "columns": tuple(name for name in ModelName if name not in REGRESSIONS),
     "intercept": (*REGRESSIONS, ModelName.var),
     "order": (ModelName.var, ModelName.network),
+    "period": (ModelName.trend,),
     "adjacency": (ModelName.network,),
 }
 
@@ -41,6 +42,7 @@ class Input:
     intercept: bool | None
     order: int | None
     adjacency: Path | None
+    period: float | None
     missing: str
     header: bool | None
     delimiter: str | None
@@ -77,7 +79,13 @@ class Input:
         return self._model(kind, frame, response), account
 
     def _kind(self, responses: int) -> ModelName:
-        implied = ModelName.mean if not responses else REGRESSIONS[responses > 1]
+        implied = (
+            REGRESSIONS[responses > 1]
+            if responses
+            else ModelName.trend
+            if self.period
+            else ModelName.mean
+        )
         kind = self.model or implied
         for name, kinds in APPLIES.items():
             if getattr(self, name) not in (None, []) and kind not in kinds:
@@ -96,6 +104,8 @@ class Input:
         match kind:
             case ModelName.mean:
                 return models.MeanShift(frame, missing=missing)
+            case ModelName.trend:
+                return models.LinearTrend(frame, self.period, missing=missing)
             case ModelName.graphical:
                 return models.GaussianGraphical(frame, missing=missing)
             case ModelName.var:

@@ -16,6 +16,7 @@ class ModelName(StrEnum):
     graphical = "graphical"
     var = "var"
     network = "network"
+    trend = "trend"
 
 
 def flag(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -40,6 +41,7 @@ Predictors = Annotated[
 Time = Annotated[str | None, flag("The column of labels, or none. Default: found.", metavar="NAME")]
 Intercept = Annotated[bool | None, flag("For regressions and var. Default: with.")]
 Order = Annotated[int | None, flag("Lags, for var and network. Default: 1.")]
+Period = Annotated[float | None, flag("For trend: the rows in one season, such as 12.")]
 Adjacency = Annotated[Path | None, flag("The square table of links, for network.")]
 Missing = Annotated[
     str, flag("error (the default), or drop to leave those rows out.", metavar="HOW")

@@ -1,7 +1,7 @@
 """Where a result goes: the terminal, and the files that were asked for."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +48,11 @@ class Outputs:
     def deliver(self, result: Result, source: str, account: dict[str, Any] | None = None) -> None:
         """Print the result, then write the files."""
         lines = [printable(in_flags(line)) for line in describe(account)] if account else []
+        result, original = replace(result, notes=list(map(in_flags, result.notes))), result
         checks = working(lambda: diagnose(result)) if self.diagnose else None
         if self.json:
-            extras = account | {"notes": list(map(in_flags, account["notes"]))} if account else {}
+            extras = dict(account or {})
+            extras["notes"] = [*map(in_flags, extras.get("notes", [])), *result.notes]
             if checks:
                 rows = checks.to_frame().to_dict("records")
                 extras["diagnostics"] = [
@@ -66,7 +68,7 @@ class Outputs:
                 flush=True,
             )
         if self.save:
-            result.save(self.save)
+            original.save(self.save)
         if self.csv:
             formats.write_csv(result, self.csv)
         if self.plot or self.report:

@@ -18,11 +18,13 @@ Outcome = TypeVar("Outcome")
 NOT_OPTIMAL, REFUSED, INTERRUPTED = 1, 2, 130
 # The library's messages name its Python arguments. These are the flags that stand for them.
 SPELLINGS = {
-    r'\b(missing|decimal|delimiter|encoding|sheet|solver|method|form)=("[^"]*")': r"--\1 \2",
+    r'\b(missing|decimal|delimiter|encoding|sheet|solver|method|form|noise)=("[^"]*")': r"--\1 \2",
     r'(--\w+) "([\w-]+)"': r"\1 \2",
     r"\b(block_size|min_segment_length|n_change_points|sensitivity)=([\d.]*\d)": (
         lambda found: f"--{found[1].replace('_', '-')} {found[2]}"
     ),
+    r"\btry LinearTrend\b": "try --model trend",
+    r"\btry (MeanShift\(abs.*), --missing drop\)": r'try in Python \1, missing="drop")',
     r"\bheader=True\b": "--header",
     r"\bheader=False\b": "--no-header",
     r"\bday_first=True\b": "--day-first",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tbfl_cvx._core.checks import whole_number
-from tbfl_cvx._core.data import Data, frozen, spread_rows
+from tbfl_cvx._core.data import Data, frozen, input_length, spread_rows
 from tbfl_cvx._core.types import Floats, Ints
 
 
@@ -27,8 +27,11 @@ def block_edges(data: Data, block_size: int | None = None, edges: Any = None) ->
     if given.ndim != 1 or len(given) < 2 or given.dtype.kind not in "iuf" or (given % 1).any():
         raise ValueError(f"edges must be a list of whole numbers [0, ..., {data.n}].")
     given = given.astype(np.int64)
-    input_length = data.rows[-1] + 1 if data.index is None else len(data.index)
-    if given[0] == 0 and given[-1] == input_length != data.n:
+    if (
+        given[0] == 0
+        and given[-1] != data.n
+        and given[-1] in (input_length(data), data.rows[-1] + 1)
+    ):
         given = np.searchsorted(data.rows, given)
     if given[0] != 0 or given[-1] != data.n:
         raise ValueError(f"edges must run from 0 to {data.n}, not from {given[0]} to {given[-1]}.")

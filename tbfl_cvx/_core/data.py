@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,10 @@ class Data:
         The labels of all the input rows.
     zero_mean : bool
         The model has no intercept because it assumes centred data.
+    shared : tuple of int
+        The predictors whose coefficients are the same in all segments.
+    length : int or None
+        The number of input rows. None means that the last of them is used.
     """
 
     y: Floats = field(repr=False)
@@ -39,6 +44,8 @@ class Data:
     predictors: tuple[str, ...]
     index: pd.Index | None = field(default=None, repr=False)
     zero_mean: bool = False
+    shared: tuple[int, ...] = ()
+    length: int | None = None
 
     def __post_init__(self) -> None:
         for name, dtype in (("y", float), ("x", float), ("mask", bool), ("rows", np.int64)):
@@ -59,6 +66,11 @@ class Data:
         """The number of predictors, the intercept included."""
         return self.x.shape[1]
 
+    @property
+    def held(self) -> Bools:
+        """`shared`, as a mask of the predictors."""
+        return np.isin(np.arange(self.p_x), self.shared)
+
     @cached_property
     def intercept(self) -> int | None:
         """The last constant, non-zero predictor that every response may use."""
@@ -78,6 +90,21 @@ class Data:
 def labels_of(data: Data, input_rows: Ints) -> list:
     """Return the user's labels for rows of the input, or their numbers if there are none."""
     return (input_rows if data.index is None else data.index[input_rows]).tolist()
+
+
+def input_length(data: Data) -> int:
+    """Return the number of rows that the user gave."""
+    return len(data.index) if data.index is not None else data.length or int(data.rows[-1]) + 1
+
+
+def like_input(data: Data, values: Floats) -> Any:
+    """Give (n, p_y) values a row for each input row, and the input's labels if it had any."""
+    full = np.full((input_length(data), data.p_y), np.nan)
+    full[data.rows] = values
+    if data.index is None:
+        return full[:, 0] if data.p_y == 1 else full
+    frame = pd.DataFrame(full, data.index, list(data.responses))
+    return frame.iloc[:, 0] if data.p_y == 1 else frame
 
 
 def coefficient_name(data: Data, response: int, predictor: int) -> str:

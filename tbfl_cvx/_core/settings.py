@@ -7,8 +7,9 @@ import numpy as np
 
 from tbfl_cvx._core.checks import non_negative, one_of, positive, whole_number
 
+NOISES = ("auto", "independent", "dependent")
 ONLY_FOR = {
-    "refined": ("n_change_points", "min_segment_length", "sensitivity"),
+    "refined": ("n_change_points", "min_segment_length", "sensitivity", "noise"),
     "paper": ("jump_threshold", "kappa", "coefficient_threshold", "gamma", "validation_rows"),
 }
 
@@ -30,6 +31,7 @@ class Settings:
     coefficient_threshold: Any = None
     gamma: float | None = None
     validation_rows: Any = None
+    noise: str | None = None
 
     def __post_init__(self) -> None:
         one_of(self.method, "method", ONLY_FOR)
@@ -51,6 +53,7 @@ class Settings:
             raise ValueError("validation_rows has no use when both lambdas are single numbers.")
         for name in ("sensitivity", "gamma"):
             self._check(name, positive)
+        self._check("noise", lambda value, name: one_of(value, name, NOISES))
         self._check("min_segment_length", whole_number)
         self._check("n_change_points", lambda value, name: whole_number(value, name, 0))
 

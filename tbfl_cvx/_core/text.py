@@ -19,3 +19,8 @@ def name_some(names: list[str] | tuple[str, ...], most: int = MOST_NAMES) -> str
     """Join the first few names, and count the rest."""
     rest = len(names) - most
     return ", ".join(names[:most]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "no changes", "1 change" or "2 changes"."""
+    return f"{count or 'no'} {noun}{'' if count == 1 else 's'}"

@@ -7,9 +7,8 @@ import numpy as np
 
 from tbfl_cvx import steps
 from tbfl_cvx._core.data import log_dimension, residuals, segments
-from tbfl_cvx._core.scaling import standardise
 from tbfl_cvx._core.types import Floats, Ints
-from tbfl_cvx._refined.segments import Segments
+from tbfl_cvx._refined.method import describe_given
 from tbfl_cvx._results.result import Result, breaks_of, in_step_one_units
 
 
@@ -53,10 +52,9 @@ class Case:
 def _refit(result: Result) -> tuple[Ints, Floats]:
     if result.method == "refined":
         return breaks_of(result), result.coefficients
-    standard, scaling = standardise(result.data)
-    return breaks_of(result), Segments(standard).user_coefficients(
-        breaks_of(result).tolist(), scaling
-    )
+    return breaks_of(result), describe_given(result.data, breaks_of(result).tolist())[
+        "coefficients"
+    ]
 
 
 def _checked(result: Result, truth: Any) -> tuple[Ints, Floats]:

@@ -1,8 +1,9 @@
-"""The refined method: Step I's candidates, refitted, pruned and moved under one criterion.
+"""The refined method: the changes and the noise, chosen together.
 
-From the bottom up: `segments` fits any stretch of rows. `outliers`,
-`noise` and `correlation` measure how the noise departs from white. `evidence` is the criterion,
-`location` places one change and bounds its error, and `search` finds the set of changes.
-`step_one` poses Step I, `alternation` estimates noise and changes in turn, `report` describes
-them, and `method` runs it all.
+From the bottom up: `sample` lays out the data, `outliers` tames it, and `wander` fits one
+response's memory, trend and season. `segments` fits any stretch of rows under that noise, and
+`noise` and `correlation` measure what is left. `evidence` weighs one change, `location` places
+it, `proposals` suggest more, and `search` finds a set of them. An `explanation` is changes and
+noise together, with its cost; `contest` reaches several, and keeps the cheapest. `estimates` and
+`notes` report on it. `step_one` poses the convex solve, and `method` runs it all.
 """

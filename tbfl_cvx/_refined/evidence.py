@@ -1,20 +1,22 @@
-"""The criterion: how strongly the rows between two neighbours speak for a change between them.
+"""How strongly the rows between two neighbours speak for a change between them.
 
 The strength of a change is minus the log of a p-value that has paid for all the searching:
 
-    max(sparse evidence, dense evidence) - log(n / h),    h = n_left n_right / (n_left + n_right)
+    max(sparse evidence, dense evidence) - log(n / h)
 
-The last term counts the places where a change seen at the scale h could have been.
+Here h is the number of rows that the change is worth: ``n_left n_right / (n_left + n_right)`` in
+white noise, and one in a random walk. So the last term counts the places where it could have been.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log
 
 import numpy as np
 
 from tbfl_cvx._core.types import Bools, Floats
 from tbfl_cvx._refined.noise import Noise
-from tbfl_cvx._refined.segments import ENOUGH_ROWS, SegmentFit, Segments
+from tbfl_cvx._refined.outliers import MAD_TO_SD
+from tbfl_cvx._refined.segments import ENOUGH_ROWS, Fit, Segments
 
 # The strength that a change needs. The count n / h leaves out a factor of some tens for the
 # choice of scale and exact row, so this aims at a few false alarms in a thousand series.
@@ -23,6 +25,13 @@ THRESHOLD = 9.0
 LISTING_ERROR = 0.01
 # The full fit locates a dense change only with this many rows per coefficient on each side.
 ROWS_PER_COEFFICIENT = 2
+# The rows on each side that show how rough the noise is around a change.
+NEARBY = 10
+# A gradual change takes this many rows.
+RAMP = 6
+
+#: The bounds of the left side, then of the right.
+Sides = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,29 +40,31 @@ class Evidence:
 
     strength: float
     dense: bool
-    gains: Floats  # (p_y, p_x): the deviance of each coefficient's change
+    gains: Floats  # (p_y, p): the deviance of each coefficient's change
     least_gain: float  # the smallest gain in the best sparse set
     variance: Floats  # (p_y,): the noise, pooled over both sides
-
-
-@dataclass(frozen=True, eq=False)
-class Contrast:
-    """Both sides' coefficients, which differ only where the evidence says so."""
-
-    fits: Floats  # (2, p_y, p_x)
-    differing: Floats  # (p_y,): how many coefficients were fitted separately on each side
+    terms: Floats  # the corrections that the kernel `contrast` was given
+    choice: float  # what the choice of coefficients cost, in log likelihood
 
 
 class Criterion:
     """Weighs splits of one data set under one description of its noise.
 
-    A `lenient` criterion leaves out Welch's factor. It suits breaks that are still on block
-    edges, where a side looks noisy only because it mixes two segments.
+    `information` is what all the rows know of each shared coefficient, a trend's slope among
+    them. The responses of `segments` have those coefficients' effects taken out.
     """
 
-    def __init__(self, segments: Segments, noise: Noise, lenient: bool = False) -> None:
-        self.segments, self.noise, self._lenient = segments, noise, lenient
+    def __init__(self, segments: Segments, noise: Noise, information: Floats | None = None) -> None:
+        self.segments, self.noise, self.sample = segments, noise, segments.sample
+        free = self.sample.free
+        self.information = np.zeros(free.shape) if information is None else information
+        self.by_response = np.maximum(
+            (noise.inflation * free).sum(axis=1) / np.maximum(free.sum(axis=1), 1), 1
+        )
+        self._shared, self._slopes = self.information > 0, self.sample.slopes
+        self._plain = (segments.group == 0) & ~self._shared.any(axis=1)
         self._strengths: dict[tuple[int, int, int], float] = {}
+        self._last: tuple[tuple[int, int, int], Evidence] | None = None
 
     def strength(self, start: int, split: int, stop: int) -> float:
         """Return the strength of a change at `split` within rows ``start:stop``."""
@@ -61,81 +72,160 @@ class Criterion:
             self.weigh(start, split, stop)
         return self._strengths[start, split, stop]
 
+    def leader(self, start: int, split: int, stop: int) -> int:
+        """Return the flat index of the coefficient that changes most."""
+        return int(self.weigh(start, split, stop).gains.argmax()) if self.segments.count > 1 else 0
+
     def weigh(self, start: int, split: int, stop: int) -> Evidence:
+        """Return the evidence for an abrupt change or, if that is stronger, for a gradual one.
+
+        Under noise with memory a change shows mostly in its sharpness. One that takes a few rows
+        is tested with those rows left out, and pays for the further tries.
+        """
+        if self._last is None or self._last[0] != (start, split, stop):
+            evidence = self._weigh((start, split, split, stop))
+            if len(self.segments.rho) > 1 and 0 < evidence.strength < 3 * THRESHOLD:
+                for end in (split - RAMP + 1, split - RAMP // 2, split - 1):
+                    if min(end - start, stop - end - RAMP) >= RAMP // 2:
+                        gradual = self._weigh((start, end, end + RAMP, stop)).strength - RAMP / 2
+                        evidence = replace(evidence, strength=max(evidence.strength, gradual))
+            self._last, self._strengths[start, split, stop] = (
+                ((start, split, stop), evidence),
+                evidence.strength,
+            )
+        return self._last[1]
+
+    def _weigh(self, sides: Sides) -> Evidence:
         """Test for a change in a few coefficients, and for a change in all of them."""
-        from tbfl_cvx._refined.kernels.contrast import change_gains, dense_evidence, sparse_evidence
+        from tbfl_cvx._refined.kernels.contrast import sparse_evidence, surprise
 
-        segments, noise = self.segments, self.noise
-        left, right, both = self._fits(start, split, stop)
-        variance, welch = self._variances(start, split, stop)
-        prior_squares, correlation = noise.prior_rows * noise.variance, noise.correlation
-        gains = change_gains(
-            left.side, right.side, both.total, both.count, _used(left, right, both),
-            noise.inflation * welch[:, None], segments.floor + prior_squares, noise.prior_rows,
-        )  # fmt: skip
-        ascending = np.sort(gains, axis=None)
-        sparse, least = sparse_evidence(ascending, segments.free, correlation.overlap)
+        correlation = self.noise.correlation
+        variance, terms = self._noise_terms(sides)
+        gains, _, worth = self.contrast(sides, self._used(sides), self.sample.free, terms)
+        sparse, least = sparse_evidence(
+            np.sort(gains, axis=None), self.segments.count, correlation.overlap
+        )
+        # The sum of correlated tests is matched to a shifted chi-square in three moments (Pearson).
+        total, df = self._dense(sides, gains, terms)
+        scale = correlation.third / correlation.second
+        matched = df * correlation.second / scale**2
+        dense = surprise((total - df) / scale + matched, matched)
+        places = self.sample.n / worth[gains.argmax() // gains.shape[1]]
+        strength = max(sparse, dense) - log(places)
+        count = int((gains >= least).sum())
+        choice = min(
+            count * log(self.segments.count / max(count, 1)) + max(count - 1, 0),
+            max(df - 1, 0) or np.inf,
+        )
+        return Evidence(strength, dense > sparse, gains, least, variance, terms, choice)
 
-        rss, rank = left.full_rss + right.full_rss, left.rank + right.rank
-        explained = (both.full_rss - rss) / (noise.by_response * welch)
-        dense = dense_evidence(
-            explained, rss + prior_squares, rank - both.rank, both.count - rank + noise.prior_rows,
-            correlation.second, correlation.third,
-        )  # fmt: skip
-        places = segments.data.n * both.count / (left.count * right.count)
-        strength = self._strengths[start, split, stop] = max(sparse, dense) - log(places)
-        return Evidence(strength, dense > sparse, gains, least, variance)
+    def fits(self, start: int, split: int, stop: int) -> tuple[Floats, Floats]:
+        """Refit both sides, for the kind of change that the evidence favours.
 
-    def contrast(self, start: int, split: int, stop: int, evidence: Evidence) -> Contrast:
-        """Refit both sides without shrinkage, for the kind of change the evidence favours."""
-        from tbfl_cvx._refined.kernels.contrast import joint_fit
-
-        left, right, both = self._fits(start, split, stop)
-        if (
-            evidence.dense
-            and min(left.count, right.count) >= ROWS_PER_COEFFICIENT * both.rank.max()
-        ):
-            return Contrast(np.array([left.full, right.full]), both.rank)
-        least = min(evidence.least_gain, 2 * log(self.segments.free) + 2)
-        changed = (evidence.gains >= least) & (evidence.gains > 0)
-        fits = joint_fit(left.side, right.side, both.count, _used(left, right, both), changed)
-        return Contrast(fits, changed.sum(axis=1))
+        Return the coefficients (2, p_y, p), and how many of them differ in each response.
+        """
+        window, free = (start, split, split, stop), self.sample.free
+        evidence, used = self.weigh(start, split, stop), self._used(window)
+        rows = min(split - start, stop - split)
+        if evidence.dense and rows >= ROWS_PER_COEFFICIENT * free.sum(axis=1).max():
+            used, changed = free, free
+        else:
+            least = min(evidence.least_gain, 2 * log(self.segments.count) + 2)
+            changed = (evidence.gains >= least) & (evidence.gains > 0)
+        used = used & np.any(changed, axis=1, keepdims=True)
+        return self.contrast(window, used, changed, evidence.terms)[1], changed.sum(axis=1)
 
     def changed(self, evidence: Evidence) -> Bools:
         """Return the coefficients whose own change is significant, or else the likeliest one."""
         from scipy.special import chdtri
 
-        needed = min(chdtri(1, LISTING_ERROR / self.segments.free), evidence.gains.max())
+        needed = min(chdtri(1, LISTING_ERROR / self.segments.count), evidence.gains.max())
         return (evidence.gains >= needed) & (evidence.gains > 0)
 
-    def _variances(self, start: int, split: int, stop: int) -> tuple[Floats, Floats]:
-        """Return the pooled noise variance, and Welch's factor for a short side that is noisier.
+    def contrast(self, sides: Sides, used: Bools, free: Bools, terms: Floats) -> tuple:
+        """Run the kernel of this name on two sides."""
+        from tbfl_cvx._refined.kernels.contrast import contrast
 
-        The factor keeps an outlier, or a change in the noise level alone, from passing as a change.
-        """
-        left, right, _ = self._fits(start, split, stop)
-        first, second = left.variance, right.variance
-        pooled = (left.count * first + right.count * second) / (stop - start)
-        if self._lenient:
-            return pooled, np.ones(len(pooled))
-        # A side too short for its own fit cannot tell noise from a change in coefficients. It
-        # counts as noisy only as far as the rows just across the split are noisy too.
-        if not left.fitted:
-            across = self.segments.mean_square(split, min(split + ENOUGH_ROWS, stop), right)
-            first = np.minimum(first, across)
-        if not right.fitted:
-            across = self.segments.mean_square(max(split - ENOUGH_ROWS, start), split, left)
-            second = np.minimum(second, across)
-        welch = right.count * first + left.count * second
-        welch = np.maximum(welch / (left.count * first + right.count * second), 1.0)
+        (start, end, split, stop), s = sides, self.segments
+        links = np.zeros((len(used), 4))
+        if len(s.rho) > 1:  # Rows between the sides, left out or missing, loosen the link.
+            phi, rho = s.phi[s.group], np.nan_to_num(s.rho[s.group])
+            kept = phi ** (self.sample.rows[split] - self.sample.rows[end - 1] - 1)
+            moved = (
+                s.unfiltered[:, split] - s.y[:, split] - kept * (s.unfiltered[:, end] - s.y[:, end])
+            )
+            links.T[:] = rho, kept, (phi - rho) ** 2 * (1 - kept**2) / (1 - phi**2), moved
+        left, right = s.fit(start, end).side, s.fit(split, stop).side
+        outside = self.information * (1 - (stop - start) / self.sample.n)
+        used, inflation = used | self._shared, self.noise.inflation
+        return contrast(s.x, s.group, links, left, right, used, free, outside, terms, inflation)
+
+    def _used(self, sides: Sides) -> Bools:
+        if self.segments.few:
+            return self.sample.free
+        fits = (self.segments.fit(*each) for each in (sides[:2], sides[2:], sides[::3]))
+        return np.any([fit.coefficients != 0 for fit in fits], axis=0)
+
+    def _dense(self, sides: Sides, gains: Floats, terms: Floats) -> tuple[float, float]:
+        """Return the deviance of letting every coefficient change, and its degrees of freedom."""
+        (start, end, split, stop), free = sides, self.sample.free
+        if self.segments.few:
+            return float(gains.sum()), float(self.segments.count)
+        if end < split or min(end - start, stop - split) <= free.shape[1]:  # Too few rows to fit.
+            return 0.0, 0.0
+        total = df = 0.0
+        if not self._plain.all():
+            used = free & ~self._plain[:, None]
+            total, df = self.contrast(sides, used, free, terms)[0].sum(), used.sum()
+        if self._plain.any():  # The same, as an F test from three fits that other windows reuse.
+            left, right, both = (
+                self.segments.fit(*each, True) for each in (sides[:2], sides[2:], sides[::3])
+            )
+            rss, tested = left.rss + right.rss, left.size + right.size - both.size
+            spare = both.count - left.size - right.size + terms[2]
+            explained = np.maximum(both.rss - rss, 0.0) / (self.by_response * terms[0])
+            total += ((spare + tested / 2 - 1) * np.log1p(explained / (rss + terms[1])))[
+                self._plain
+            ].sum()
+            df += tested[self._plain].sum()
+        return float(total), float(df)
+
+    def _noise_terms(self, sides: Sides) -> tuple[Floats, Floats]:
+        """Return the window's variance, and the corrections that the kernel `contrast` takes."""
+        (start, end, split, stop), noise, segments = sides, self.noise, self.segments
+        left, right = segments.fit(start, end), segments.fit(split, stop)
+        first = self._side_variance(left, right, split, min(split + ENOUGH_ROWS, stop))
+        second = self._side_variance(right, left, max(end - ENOUGH_ROWS, start), end)
+        pooled = (left.count * first + right.count * second) / (left.count + right.count)
+        terms = np.zeros((3, len(pooled)))
+        # Welch's factor keeps a change in the noise level alone from passing as a change.
+        terms[0] = np.maximum((first + second) / pooled - 1, 1.0)
+        terms[1], terms[2] = noise.prior_rows * noise.variance + self.sample.floor, noise.prior_rows
         # A side with few rows for each predictor fits single residuals, and so has their tails.
-        exposed = min(min(self.segments.slopes, ENOUGH_ROWS) / min(left.count, right.count), 1)
-        return pooled, welch * (1 + exposed * (self.noise.tails - 1))
+        terms[0] *= 1 + noise.kurtosis / 2 * min(
+            min(self._slopes, ENOUGH_ROWS) / min(left.count, right.count), 1
+        )
+        if len(segments.rho) > 1:  # A sharp step must stand out from the innovations around it.
+            start, stop = max(start, end - NEARBY), min(stop, split + NEARBY)
+            near = np.hstack(
+                [segments.innovations(left, start, end), segments.innovations(right, split, stop)]
+            )
+            local = np.square(np.median(abs(near), axis=1) * MAD_TO_SD) / pooled
+            terms[0] = np.maximum(terms[0], local / 1.5 * (segments.group > 0))
+        return pooled, terms
 
-    def _fits(self, start: int, split: int, stop: int) -> tuple[SegmentFit, SegmentFit, SegmentFit]:
-        fit = self.segments.fit
-        return fit(start, split), fit(split, stop), fit(start, stop)
+    def _side_variance(self, side: Fit, other: Fit, start: int, stop: int) -> Floats:
+        """Return a side's variance, moderated by the others'.
 
-
-def _used(left: SegmentFit, right: SegmentFit, both: SegmentFit) -> Bools:
-    return left.support | right.support | both.support
+        A side too short for its own fit cannot tell noise from a change in coefficients. It
+        counts as noisy only as far as the rows ``start:stop``, just across the split, are too.
+        """
+        segments, variance, weight = self.segments, side.variance, self.noise.prior_rows
+        if not segments.few and side.count > len(self.sample.x):
+            variance = np.minimum(variance, segments.fit(side.side[7], side.side[8], True).variance)
+        elif side.count <= min(self._slopes + 1, ENOUGH_ROWS):
+            across = segments.innovations(other, start, stop)
+            variance = np.minimum(
+                variance, (np.square(across).sum(axis=1) + self.sample.floor) / (stop - start)
+            )
+        return (side.count * variance + weight * self.noise.variance) / (side.count + weight)

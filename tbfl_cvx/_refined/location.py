@@ -1,4 +1,4 @@
-"""Where a change lies, how sure that is, and where another might be."""
+"""Where a change lies, and how sure that is."""
 
 from collections.abc import Iterable
 from math import log, sqrt
@@ -7,7 +7,6 @@ import numpy as np
 
 from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx._refined.evidence import Criterion
-from tbfl_cvx._refined.noise import autocorrelation_factor
 from tbfl_cvx._refined.segments import ENOUGH_ROWS
 
 # Huber's loss turns linear here, in standard deviations: almost no loss under Gaussian noise,
@@ -15,14 +14,12 @@ from tbfl_cvx._refined.segments import ENOUGH_ROWS
 HUBER_LIMIT = 3.0
 # Refitting and moving settles in two or three rounds; this only stops a cycle.
 MOST_MOVES = 6
+# The loss is first followed for this many rows on each side, and further until it has risen by
+# this.
+FIRST_REACH, FAR_ABOVE = 500, 300.0
 # Steps that look beyond a local optimum, as the strength they would cost at a true one, and the
 # gain in strength that justifies leaving.
 ESCAPE_STEPS, ESCAPE_GAIN = (32, 16, 16, 8, 8, 4, 4, 2), 1.0
-# Beside a side with under this many rows for each predictor, steps of these many rows are tried.
-ROWS_PER_PREDICTOR, SHORT_STEPS = 4, (2, 1, 1)
-# Each end of a segment gets its own proposal from this share of the rows, so that noise at the
-# ends, where the scan is least reliable, cannot hide a change in the middle.
-END_SHARE = 0.1
 # A profile keeps the rows that can enter an interval at up to this level.
 HIGHEST_LEVEL = 1 - 1e-9
 
@@ -35,18 +32,39 @@ def critical_value(level: float) -> float:
     return -log(1 - sqrt(level))
 
 
-def _preferences(criterion: Criterion, start: int, split: int, stop: int) -> tuple[Floats, Floats]:
-    from tbfl_cvx._refined.kernels.rows import row_preferences
+def _losses(criterion: Criterion, start: int, split: int, stop: int) -> tuple[int, Floats, float]:
+    """Return a row, and the loss of a change at each row after it with both sides' fits held.
 
-    evidence = criterion.weigh(start, split, stop)
-    contrast, data = criterion.contrast(start, split, stop, evidence), criterion.segments.data
+    Also return the factor that makes the loss minus a log likelihood. Away from the true row it
+    is a random walk, and the factor is twice its drift over its variance on the noisier side.
+    """
+    from tbfl_cvx._refined.kernels.rows import split_losses
+
+    segments, variance = criterion.segments, criterion.weigh(start, split, stop).variance
+    fits, differing = criterion.fits(start, split, stop)
     counts = np.array([[split - start], [stop - split]])
-    stretch = counts / np.maximum(counts - contrast.differing, 1.0)
-    return row_preferences(
-        data.x[start:stop], data.y[start:stop], split - start, contrast.fits,
-        np.flatnonzero(contrast.differing), evidence.variance, 1 / criterion.noise.by_response,
-        stretch, HUBER_LIMIT,
-    )  # fmt: skip
+    weights = np.vstack([(differing > 0) / variance, counts / np.maximum(counts - differing, 1.0)])
+    white = not segments.group[differing > 0].any()
+    reach = FIRST_REACH if white else stop - start
+    while True:
+        low, high = max(split - reach, start), min(split + reach, stop)
+        steps, noise = split_losses(
+            segments.x, segments.y, segments.group, segments.rho, low, split, high, fits, weights,
+            HUBER_LIMIT,
+        )  # fmt: skip
+        loss, at, reach = steps.cumsum()[:-1], split - low, 4 * reach
+        if (
+            min(np.where([low > start, high < stop], loss[[0, -1]], np.inf))
+            > loss.min() + FAR_ABOVE
+        ):
+            break
+    inflation = criterion.by_response[differing > 0].max(initial=1.0)
+    if not white:
+        return low, loss, 0.5 / inflation / criterion.noise.correlation.overlap[differing.sum() - 1]
+    drift = max((steps[at:].sum() - steps[:at].sum()) / len(steps), 0.0)
+    lag_one = np.clip(noise[1:] @ noise[:-1] / (noise @ noise + 1e-300), 0.0, 0.9)
+    spread = max(noise[:at].var(), noise[at:].var(), 1e-12 * drift) * (1 + lag_one) / (1 - lag_one)
+    return low, loss, 2 * drift / spread if drift else 0.0
 
 
 def relocate(criterion: Criterion, start: int, split: int, stop: int, margin: int) -> int:
@@ -56,14 +74,14 @@ def relocate(criterion: Criterion, start: int, split: int, stop: int, margin: in
     visited: set[int] = set()
     while split not in visited and len(visited) < MOST_MOVES:
         visited.add(split)
-        loss = _preferences(criterion, start, split, stop)[0].cumsum()
-        allowed = loss[margin - 1 : stop - start - margin]
-        if not start + margin <= split <= stop - margin or allowed.min() < loss[split - start - 1]:
-            split = start + margin + int(allowed.argmin())
+        low, loss, _ = _losses(criterion, start, split, stop)
+        first = max(start + margin - low - 1, 0)
+        allowed = loss[first : stop - margin - low]
+        if not start + margin <= split <= stop - margin or allowed.min() < loss[split - low - 1]:
+            split = low + 1 + first + int(allowed.argmin())
     # A side with few rows for each predictor fits a row only if it already holds it.
-    slopes = criterion.segments.slopes
-    if min(split - start, stop - split) < min(ROWS_PER_PREDICTOR * slopes, ENOUGH_ROWS):
-        return _strongest_near(criterion, start, split, stop, margin, SHORT_STEPS)
+    if min(split - start, stop - split) < min(4 * criterion.sample.slopes, ENOUGH_ROWS):
+        return _strongest_near(criterion, start, split, stop, margin, (2, 1, 1))
     return split
 
 
@@ -71,70 +89,74 @@ def escape(criterion: Criterion, start: int, split: int, stop: int, margin: int)
     """Look for a clearly stronger row than the one at which `relocate` left a dense change.
 
     Many small differences are estimated mostly from the rows already on each side, so moving
-    with them fixed can stall. The criterion itself refits at each row that it is asked about.
+    with them fixed can stall. So can a bend in a line. The strength refits at each row.
     """
-    evidence = criterion.weigh(start, split, stop)
-    if not evidence.dense or evidence.strength <= 0:
+    evidence, rows = (
+        criterion.weigh(start, split, stop),
+        (split - start) * (stop - split) / (stop - start),
+    )
+    if _is_bend(criterion, start, split, stop):
+        steps = [int(rows / 2**k) for k in range(int(rows).bit_length()) for _ in range(2)]
+        return _strongest_near(criterion, start, split, stop, margin, steps, 0.0)
+    if not evidence.dense or evidence.strength <= 0 or criterion.segments.count == 1:
         return split
-    rows_per_unit = (split - start) * (stop - split) / (stop - start) / evidence.strength
-    steps = [int(units * rows_per_unit) for units in ESCAPE_STEPS]
+    steps = [int(units * rows / evidence.strength) for units in ESCAPE_STEPS]
     return _strongest_near(criterion, start, split, stop, margin, steps)
 
 
+def _is_bend(criterion: Criterion, start: int, split: int, stop: int) -> bool:
+    """Are the predictors so smooth that the two sides' fits nearly meet at the change?"""
+    if not criterion.sample.slopes or not criterion.segments.few:
+        return False
+    x = criterion.sample.x[criterion.sample.free.any(axis=0), start:stop]
+    return bool(np.square(np.diff(x)).mean() < 0.25 * x.var(axis=1).mean())
+
+
 def _strongest_near(
-    criterion: Criterion, start: int, split: int, stop: int, margin: int, steps: Iterable[int]
-) -> int:
-    """Take each step in whichever direction adds strength. Stay unless the gain is clear."""
-    best, needed = split, criterion.strength(start, split, stop) + ESCAPE_GAIN
+    criterion: Criterion, start: int, split: int, stop: int, margin: int, steps: Iterable[int],
+    gain: float = ESCAPE_GAIN,
+) -> int:  # fmt: skip
+    """Take each step in whichever direction adds strength. Stay unless that gains enough."""
+    best, needed = split, criterion.strength(start, split, stop) + gain
     for step in steps:
-        nearby = {
+        nearby = [
             row for row in (best - step, best + step) if start + margin <= row <= stop - margin
-        }
-        best = max([best, *sorted(nearby)], key=lambda row: criterion.strength(start, row, stop))
+        ]
+        best = max([best, *nearby], key=lambda row: criterion.strength(start, row, stop))
     return best if criterion.strength(start, best, stop) > needed else split
 
 
-def profile(criterion: Criterion, start: int, split: int, stop: int) -> tuple[Ints, Floats]:
-    """Return the rows that can end a confidence interval, and the critical value each needs.
+def centre(criterion: Criterion, start: int, split: int, stop: int, margin: int) -> int:
+    """Return the median of the change's likelihood, which errs less than its peak does."""
+    if _is_bend(criterion, start, split, stop):
+        return split
+    low, loss, factor = _losses(criterion, start, split, stop)
+    rows = low + 1 + np.arange(len(loss))
+    allowed = (rows >= start + margin) & (rows <= stop - margin)
+    if not factor or not allowed.any():
+        return split
+    mass = np.exp(-np.minimum(factor * (loss[allowed] - loss[allowed].min()), 100.0)).cumsum()
+    return int(rows[allowed][np.searchsorted(mass, mass[-1] / 2)])
 
-    Away from the true row the loss is a random walk. Its drift and its long-run variance, on the
-    noisier side, are measured on the window, so the interval allows for the actual noise.
-    """
-    preference, noise = _preferences(criterion, start, split, stop)
-    at = split - start
-    drift = (preference[at:].sum() - preference[:at].sum()) / len(preference)
-    loss = preference.cumsum()[:-1]
-    needed = np.zeros(len(loss))
-    if drift > 0:
-        variance = max(noise[:at].var(), noise[at:].var(), 1e-12 * drift)
-        rho = noise[1:] @ noise[:-1] / max(noise @ noise, variance)
-        variance *= autocorrelation_factor(rho, len(noise) / 2)
-        needed = np.maximum(loss - loss[at - 1], 0.0) * 2 * drift / variance
+
+def profile(criterion: Criterion, start: int, split: int, stop: int) -> tuple[Ints, Floats]:
+    """Return the rows that can end a confidence interval, and the critical value each needs."""
+    low, loss, factor = _losses(criterion, start, split, stop)
+    at, rows = split - low, low + 1 + np.arange(len(loss))
+    needed = factor * (
+        loss
+        - min(loss[at - 1], loss[max(at - 1 - len(loss) // 10, 0) : at + len(loss) // 10].min())
+    )
+    if _is_bend(criterion, start, split, stop):  # The fits would follow the change, so refit them.
+        offsets = np.unique(np.geomspace(1, stop - start, 30).astype(int))
+        knots = np.unique(np.clip(split + np.r_[0, offsets, -offsets], start + 1, stop - 1))
+        gains = np.array([criterion.weigh(start, row, stop).gains.sum() for row in knots.tolist()])
+        rows, at = np.arange(start + 1, stop), split - start
+        needed = np.interp(rows, knots, gains[knots == split] - gains) / 2
+    needed = np.maximum(needed, 0.0)
+    needed[at - 1] = 0.0
     # A row ends an interval only if every row beyond it needs more.
     before = needed[:at] < np.minimum.accumulate(np.append(np.inf, needed[: at - 1]))
     after = needed[at - 1 :] < np.minimum.accumulate(np.append(np.inf, needed[: at - 1 : -1]))[::-1]
     ends = np.append(before[:-1], [True, *after[1:]]) & (needed <= critical_value(HIGHEST_LEVEL))
-    return start + 1 + np.flatnonzero(ends), needed[ends]
-
-
-def proposals(criterion: Criterion, start: int, stop: int, margin: int) -> list[int]:
-    """Return the likeliest splits of a segment: near its start, in its middle, near its end."""
-    from tbfl_cvx._refined.kernels.rows import split_scan
-
-    segments, count = criterion.segments, stop - start
-    if count < 2 * margin:
-        return []
-    fit = segments.fit(start, stop)
-    weight = segments.mask / (fit.variance[:, None] * criterion.noise.inflation)
-    scores = split_scan(
-        segments.x[start:stop], segments.y[start:stop], fit.sparse, weight, fit.diagonal,
-        segments.free,
-    )  # fmt: skip
-    end, last = max(int(END_SHARE * count), margin), count - margin + 1
-    middle = {end + int(score[end : count - end + 1].argmax()) for score in scores}
-    # Near an end only a strong change can be found, and a strong change shows in the scan.
-    either = np.maximum(*scores)
-    zones = [(a, b) for a, b in ((margin, end), (count - end + 1, last)) if a < b]
-    ends = {a + int(either[a:b].argmax()) for a, b in zones}
-    likely = {t for t in ends if either[t] > log(segments.data.n / min(t, count - t))}
-    return sorted(start + t for t in middle | likely)
+    return rows[ends], needed[ends]

@@ -3,19 +3,20 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from tbfl_cvx._convex.objective import fit_arguments
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.solvers import Solving
 from tbfl_cvx._core.data import Data
+from tbfl_cvx._core.parallel import announce
 from tbfl_cvx._core.scaling import Scaling, standardise
 from tbfl_cvx._core.settings import Settings
-from tbfl_cvx._core.types import Floats
-from tbfl_cvx._refined.alternation import criterion_for, final_segments, find_breaks, min_length
-from tbfl_cvx._refined.report import describe
-from tbfl_cvx._refined.segments import Segments
-from tbfl_cvx._refined.step_one import step_one
+from tbfl_cvx._refined.contest import Contest
+from tbfl_cvx._refined.estimates import describe
+from tbfl_cvx._refined.explanation import MIN_LENGTH
+from tbfl_cvx._refined.notes import Commentary
+from tbfl_cvx._refined.outliers import limit_leverage
+from tbfl_cvx._refined.sample import lay_out
+from tbfl_cvx._refined.step_one import candidates_of, hints_of, step_one
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,37 +24,55 @@ class RefinedFit:
     """What the method found, as fields of `Result`."""
 
     solution: Solution
-    coefficients: Floats
     tuning: dict[str, Any]
     described: dict[str, Any]
     scaling: Scaling | None = None
 
 
 def run_refined(data: Data, settings: Settings, solving: Solving) -> RefinedFit:
-    """Solve Step I on standardised data, and refine its candidates."""
+    """Solve Step I on standardised data, and search from what it suggests."""
     min_length(data.n, settings)
-    problem, scaling = step_one(data, settings, solving)
-    solution = problem.solve(solving.solver, n_jobs=solving.n_jobs)
-    return replace(refine_solution(solution, problem.data, scaling, settings), scaling=scaling)
+    solution, scaling = step_one(data, settings, solving)
+    found = refine_solution(solution, solution.problem.data, scaling, settings)
+    return replace(found, scaling=scaling)
 
 
 def refine_solution(
-    solution: Solution, standard: Data, scaling: Scaling, settings: Settings
+    solution: Solution, standard: Data, scaling: Scaling, settings: Settings, propose: bool = True
 ) -> RefinedFit:
-    """Refine the solution's candidates on `standard`, which `scaling` made of the user's data."""
-    blocks = np.flatnonzero(solution.jump_norms)
-    rising = solution.problem.edges[blocks[solution.jump_norms[blocks].argsort(kind="stable")]]
-    breaks, criterion = find_breaks(standard, rising.tolist(), settings)
-    length, described = min_length(standard.n, settings), describe(criterion, breaks)
-    fits, limited = criterion.segments.coefficients(breaks), criterion.segments.data
-    del criterion  # It holds a copy of the responses.
-    coefficients = final_segments(limited, breaks, fits, length).user_coefficients(breaks, scaling)
-    tuning = {"min_segment_length": length, "sensitivity": settings.sensitivity or 1.0}
-    return RefinedFit(solution, coefficients, fit_arguments(solution.problem) | tuning, described)
+    """Find the changes in `standard`, which `scaling` made of the user's data."""
+    announce("Refining the candidates")
+    length, sensitivity = min_length(standard.n, settings), settings.sensitivity or 1.0
+    sample, levers = limit_leverage(lay_out(standard), min(length, MIN_LENGTH) - 1)
+    sample = replace(
+        sample, hints=hints_of(solution), candidates=candidates_of(solution, every=not propose)
+    )
+    contest = Contest(sample, length, sensitivity, settings.n_change_points, propose)
+    best, rival = contest.run(settings.noise or "auto")
+    notes = Commentary(contest, best, standard, scaling).on_search(rival, levers, settings.noise)
+    tuning = {
+        "min_segment_length": length,
+        "sensitivity": sensitivity,
+        "noise": settings.noise or "auto",
+    }
+    described = describe(best, scaling) | {"notes": notes}
+    return RefinedFit(solution, fit_arguments(solution.problem) | tuning, described)
 
 
 def describe_given(data: Data, breaks: list[int]) -> dict[str, Any]:
-    """Return the strengths and intervals of changes that another method found."""
-    standard = standardise(data)[0]
-    fits = Segments(standard).coefficients(breaks)
-    return describe(criterion_for(standard, breaks, fits), breaks)
+    """Return the strengths, intervals and notes for changes that another method found."""
+    standard, scaling = standardise(data)
+    contest = Contest(limit_leverage(lay_out(standard), MIN_LENGTH - 1)[0], MIN_LENGTH)
+    best = contest.refit(contest.fit([0, *breaks, data.n]))
+    notes = Commentary(contest, best, standard, scaling).on_given()
+    return describe(best, scaling) | {"notes": notes}
+
+
+def min_length(n: int, settings: Settings) -> int:
+    """Return the fewest rows in a segment, after checking that the request can be met."""
+    pieces = 2 if settings.n_change_points is None else settings.n_change_points + 1
+    length = settings.min_segment_length or max(min(MIN_LENGTH, n // pieces), 1)
+    if length * (pieces if settings.n_change_points is not None else 1) > n:
+        wanted = f"{pieces} segments" if settings.n_change_points else "A segment"
+        raise ValueError(f"{wanted} of at least {length} row(s) cannot fit in {n} rows.")
+    return length

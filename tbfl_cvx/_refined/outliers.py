@@ -1,83 +1,106 @@
 """Limit the influence of isolated values, in the residuals and in the predictors."""
 
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
-from tbfl_cvx._core.data import Data
-from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._core.types import Bools, Floats, Ints
+from tbfl_cvx._refined.sample import Sample
 
-# Gaussian noise passes this many standard deviations once in 16,000 values.
+# Gaussian noise passes this many standard deviations once in 16,000 values. Twice as far is wild.
 OUTLIER_LIMIT = 4.0
 MAD_TO_SD = 1.4826
-# A value is gross if pulling it in at least halves it: 8 standard deviations or more.
-GROSS = 0.5
-# Medians of whole columns are taken on about this many rows.
-SAMPLE_ROWS = 1000
+# This share of a column's steps is ordinary: what is more frequent than the rest is no outlier.
+ORDINARY = 0.8
+# A column's scale is measured on about this many rows.
+SAMPLE_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Outliers:
-    """Outlying entries, what to add to each to pull it in, and the share of it that remains."""
+    """Outlying entries, their distance from their neighbours, and the distance that is allowed."""
 
-    rows: Ints
     columns: Ints
-    pull: Floats
-    remaining: Floats
+    rows: Ints
+    offset: Floats
+    reach: Floats
 
-    def pull_in(self, values: Floats, only_gross: bool = False) -> Floats:
-        """Correct `values` in place, and return them."""
-        values[self.rows, self.columns] += self.pull * (
-            self.remaining < (GROSS if only_gross else 1)
-        )
+    @property
+    def wild(self) -> "Outliers":
+        """Those that are at least twice too far out."""
+        return self.only(abs(self.offset) >= 2 * self.reach)
+
+    def same_as(self, other: "Outliers") -> bool:
+        """Are these the same entries, pulled in about as far?"""
+        places = np.array_equal([self.columns, self.rows], [other.columns, other.rows])
+        return places and bool((abs(self.pull - other.pull) < self.reach / OUTLIER_LIMIT).all())
+
+    def only(self, kept: Bools) -> "Outliers":
+        """Return some of them."""
+        return Outliers(self.columns[kept], self.rows[kept], self.offset[kept], self.reach[kept])
+
+    @property
+    def pull(self) -> Floats:
+        """What to add to each: a wild one joins its neighbours, and another goes to the limit."""
+        kept = np.where(abs(self.offset) < 2 * self.reach, self.reach, 0.0)
+        return np.sign(self.offset) * kept - self.offset
+
+    def pulled_in(self, values: Floats) -> Floats:
+        """Correct `values`, of shape (columns, n), in place, and return them."""
+        values[self.columns, self.rows] += self.pull
         return values
 
 
+def step_scale(e: Floats, share: float = 0.5) -> Floats:
+    """Return each column's noise from a quantile of its steps, which few shifts cannot move."""
+    stride = e.shape[1] // SAMPLE_ROWS + 1
+    steps = np.sort(abs(e[:, 1::stride] - e[:, :-1:stride]))
+    return (
+        steps[:, int(share * (steps.shape[1] - 1))]
+        / np.sqrt(2)
+        / NormalDist().inv_cdf(0.5 + share / 2)
+    )
+
+
 def find_outliers(e: Floats, burst: int) -> Outliers:
-    """Apply Hampel's filter to each column.
+    """Apply Hampel's filter to each column of `e`, of shape (columns, n).
 
     A value is judged against the median and spread of its neighbours, so more than `burst`
     unusual rows together count as a segment and are left alone. A column that mostly repeats
     its last value, such as an indicator, has no outliers: its rare values are its content.
     """
-    from tbfl_cvx._refined.kernels.rows import clipped_scale
-
-    limit = OUTLIER_LIMIT * clipped_scale(e, OUTLIER_LIMIT)
-    step = _stride(e)
-    limit[np.median(abs(e[1::step] - e[:-1:step]), axis=0) == 0] = np.inf
-    rows, columns = np.hstack([np.nonzero(e > limit), np.nonzero(e < -limit)])
-    width = min(2 * burst + 1, len(e))
-    first = np.clip(rows - burst, 0, len(e) - width)
-    around = e[first[:, None] + np.arange(width), columns[:, None]]
-    centre = np.median(around, axis=1)
-    spread = MAD_TO_SD * np.median(abs(around - centre[:, None]), axis=1)
-    reach, offset = np.maximum(limit[columns], OUTLIER_LIMIT * spread), e[rows, columns] - centre
-    remaining = reach / np.maximum(abs(offset), reach)
-    return Outliers(rows, columns, offset * (remaining - 1), remaining)
-
-
-def limit_leverage(standard: Data, burst: int) -> Data:
-    """Shrink each row that has a gross value in a predictor, which could decide a fit alone."""
-    x, centre = standard.x, _medians(standard.x)
-    spread = MAD_TO_SD * _medians(abs(x[:: _stride(x)] - centre))
-    reach = np.maximum(x.max(axis=0) - centre, centre - x.min(axis=0))
-    suspect = reach > OUTLIER_LIMIT / GROSS * spread
-    found = find_outliers(np.ascontiguousarray(x[:, suspect] - centre[suspect]), burst)
-    gross = found.remaining < GROSS
-    if not gross.any():
-        return standard
-    weight = np.ones(standard.n)
-    np.minimum.at(weight, found.rows[gross], found.remaining[gross] ** 2)  # The wilder, the less.
-    rows, x, y = np.flatnonzero(weight < 1), standard.x.copy(), standard.y.copy()
-    for values in (x, y):
-        centre = _medians(values)
-        values[rows] = centre + weight[rows, None] * (values[rows] - centre)
-    return replace(standard, x=x, y=y)
+    scale, n = np.where(step_scale(e) > 0, step_scale(e, ORDINARY), 0.0), e.shape[1]
+    limit = np.where(
+        scale > 1e-9 * abs(e[:, :SAMPLE_ROWS]).mean(axis=1), OUTLIER_LIMIT * scale, np.inf
+    )
+    places, size = [np.zeros(0, int)], max(2**18 // n, 1)
+    for h in range(0, len(e) if burst else 0, size):  # A run of outliers ends in a large step.
+        steps = np.diff(e[h : h + size])
+        columns, rows = np.nonzero(np.abs(steps, out=steps) > 1.25 * limit[h : h + size, None])
+        near = np.clip(rows[:, None] + np.arange(1 - burst, burst + 1), 0, n - 1)
+        places.append(np.unique((h + columns[:, None]) * n + near))
+    columns, rows = np.divmod(np.concatenate(places), n)
+    width = min(2 * burst + 1, n)
+    around = e[columns[:, None], np.clip(rows - burst, 0, n - width)[:, None] + np.arange(width)]
+    centre = np.sort(around)[:, width // 2]
+    spread = MAD_TO_SD * np.sort(abs(around - centre[:, None]))[:, width // 2]
+    reach, offset = np.maximum(limit[columns], OUTLIER_LIMIT * spread), e[columns, rows] - centre
+    allowed = np.where(abs(offset) >= 2 * limit[columns], limit[columns], reach)
+    return Outliers(columns, rows, offset, allowed).only(abs(offset) > reach)
 
 
-def _stride(values: Floats) -> int:
-    return len(values) // SAMPLE_ROWS + 1
-
-
-def _medians(values: Floats) -> Floats:
-    return np.median(values[:: _stride(values)], axis=0)
+def limit_leverage(sample: Sample, burst: int) -> tuple[Sample, Outliers]:
+    """Shrink each row that has a wild value in a predictor, which could decide a fit alone."""
+    found = find_outliers(sample.x[: -1 if sample.slopes else 0], burst).wild
+    if len(found.rows):
+        weight = np.ones(sample.n)
+        np.minimum.at(
+            weight, found.rows, (found.reach / found.offset) ** 2
+        )  # The wilder, the less.
+        rows, x = np.flatnonzero(weight < 1), sample.x.copy()
+        for values in (x[:-1], sample.y):
+            centre = np.median(values[:, :: sample.n // SAMPLE_ROWS + 1], axis=1)[:, None]
+            values[:, rows] = centre + weight[rows] * (values[:, rows] - centre)
+        sample = replace(sample, x=x)
+    return sample, found

@@ -1,85 +1,109 @@
 """Local search for a set of changes in which each is strong enough, and none can be added."""
 
-from bisect import bisect_left, insort
+from bisect import insort
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from math import inf
 
-from tbfl_cvx._core.data import segments
 from tbfl_cvx._refined.evidence import Criterion
-from tbfl_cvx._refined.location import escape, proposals, relocate
+from tbfl_cvx._refined.location import relocate
+from tbfl_cvx._refined.proposals import crowded, regimes, scan, suggested
+from tbfl_cvx._refined.segments import ENOUGH_ROWS
 
 # The moves usually settle in two or three rounds; this only stops a cycle.
 MOST_ROUNDS = 30
 
+Window = tuple[int, int, int]
+
+
+def windows(points: list[int]) -> Iterator[Window]:
+    """Yield each inner point between its neighbours."""
+    return zip(points, points[1:], points[2:], strict=False)
+
 
 class Search:
-    """A sorted list of `breaks`, and the moves that improve it: move, drop, merge and add."""
+    """The moves that improve a list of points, whose first and last stay where they are.
 
-    def __init__(self, criterion: Criterion, breaks: list[int], min_length: int) -> None:
-        self.criterion, self.breaks, self.min_length = criterion, list(breaks), min_length
-        self._n = criterion.segments.data.n
-        self._places: dict[tuple[int, int, int], int] = {}
-        self._proposals: dict[tuple[int, int], list[int]] = {}
+    Without `propose`, no change is added.
+    """
 
-    def settle(self, threshold: float, keep: int = 0, most: float = inf) -> None:
-        """Apply all the moves until none changes anything, or only `keep` breaks are left.
+    def __init__(self, criterion: Criterion, min_length: int, propose: bool = True) -> None:
+        self.criterion, self.min_length, self._propose = criterion, min_length, propose
+        self._places: dict[Window, int] = {}
 
-        No break is added once there are `most`.
-        """
+    def settle(self, points: list[int], threshold: float) -> list[int]:
+        """Prune, then add to each segment what survives pruning there, until nothing changes."""
         seen: list[list[int]] = []
-        while len(seen) < MOST_ROUNDS:
-            self.move_all()
-            self._merge(threshold)
-            self._drop((True, threshold), keep)
-            if self.breaks in seen or 0 < len(self.breaks) <= keep or len(self.breaks) >= most:
-                return
-            seen.append(list(self.breaks))
-            for bounds in list(segments(self.breaks, self._n)):
-                strength, split = self._best_split(*bounds, threshold)
-                if strength > threshold and len(self.breaks) < most:
-                    insort(self.breaks, split)
-        self._drop((True, threshold), keep)
+        while (points := self.prune(points, threshold)) not in seen and len(seen) < MOST_ROUNDS:
+            seen.append(points)
+            added = [row for ends in pairwise(points) for row in self._additions(*ends, threshold)]
+            points = sorted(points + added)
+        return points
 
-    def screen(self, doubtful_first: list[int], threshold: float) -> None:
-        """Test each break once, in the order given, and drop it if it is below `threshold`.
+    def prune(self, points: list[int], threshold: float) -> list[int]:
+        """Drop what is hopeless; then move, merge and drop until every change is strong enough."""
+        points = self._drop(points, min(threshold, 0.0), lambda kept: kept)
+        return self._drop(self._merge(self.move(points), threshold), threshold, self.move)
 
-        The likeliest breaks come last, and so are judged on the widest windows.
-        """
-        for split in doubtful_first:
-            i = bisect_left(self.breaks, split)
-            if self._rank(*self.window(i)) <= (True, threshold):
-                del self.breaks[i]
+    def move(self, points: list[int], place: Callable[..., int] | None = None) -> list[int]:
+        """Move each change to its best row between its neighbours."""
+        points = list(points)
+        for i in range(1, len(points) - 1):
+            window = points[i - 1], points[i], points[i + 1]
+            points[i] = (
+                place(self.criterion, *window, self.min_length) if place else self._place(*window)
+            )
+        return points
 
-    def move_all(self) -> None:
-        """Move each break to its best row between its neighbours."""
-        for i in range(len(self.breaks)):
-            self._move(i)
-
-    def escape_all(self) -> None:
-        """Let each break leave a local optimum. This costs more than a move, so it comes last."""
-        for i in range(len(self.breaks)):
-            self.breaks[i] = escape(self.criterion, *self.window(i), self.min_length)
-
-    def force_count(self, count: int) -> None:
-        """Drop the weakest breaks, or add the strongest, until there are `count`."""
-        self._drop((True, inf), count)
-        while len(self.breaks) < count:
-            bounds = segments(self.breaks, self._n)
-            strength, split = max(self._best_split(*each, -inf) for each in bounds)
+    def force_count(self, points: list[int], count: int) -> list[int]:
+        """Drop the weakest changes, or add the strongest, until there are `count`."""
+        while len(points) - 2 > count:
+            weakest = min(windows(points), key=self._rank)[1]
+            points = self.move([row for row in points if row != weakest])
+        while len(points) - 2 < count:
+            strength, split = max(self.best_split(*ends) for ends in pairwise(points))
             if strength == -inf:  # Every segment is too short to split: start afresh.
-                self.breaks = [j * self._n // (count + 1) for j in range(1, count + 1)]
-            else:
-                insort(self.breaks, split)
-            self.move_all()
+                return self.move([j * points[-1] // (count + 1) for j in range(count + 2)])
+            insort(points := list(points), split)
+            points = self.move(points)
+        return points
 
-    def window(self, i: int) -> tuple[int, int, int]:
-        """Return break i between its neighbours."""
-        start = self.breaks[i - 1] if i else 0
-        return start, self.breaks[i], self.breaks[i + 1] if i + 1 < len(self.breaks) else self._n
+    def best_split(self, start: int, stop: int) -> tuple[float, int]:
+        """Return the strength and row of the best single change in a segment."""
+        rows = {row for trial in self._proposals(start, stop)[1:] for row in trial}
+        strength = self.criterion.strength
+        best, split = max(((strength(start, row, stop), row) for row in rows), default=(-inf, 0))
+        if best > 0:  # Promising enough to place exactly.
+            split = self._place(start, split, stop)
+            best = strength(start, split, stop)
+        return best, split
 
-    def _rank(self, start: int, split: int, stop: int) -> tuple[bool, float]:
-        """Order breaks by strength, with any that leave too short a segment below all others."""
-        long_enough = min(split - start, stop - split) >= self.min_length
-        return long_enough, self.criterion.strength(start, split, stop)
+    def _proposals(self, start: int, stop: int) -> list[list[int]]:
+        known, key = self.criterion.segments.proposals, (start, stop, self.min_length)
+        if key not in known:
+            arguments = self.criterion, start, stop, self.min_length
+            known[key] = [*scan(*arguments), *suggested(*arguments), *regimes(*arguments)]
+        return known[key]
+
+    def _additions(self, start: int, stop: int, threshold: float) -> list[int]:
+        """Try each set of proposals together, so that changes which hide each other are found."""
+        for trial in filter(None, self._proposals(start, stop) if self._propose else []):
+            points = [start, *trial, stop]
+            # A few misplaced rows can spoil a fit that has few rows for each predictor.
+            points = (
+                self.move(points)
+                if crowded(self.criterion, start, stop) and len(trial) < 10
+                else points
+            )
+            if kept := self.prune(points, threshold)[1:-1]:
+                return kept
+        return []
+
+    def _rank(self, window: Window) -> float:
+        """Return the strength, or minus infinity if the change leaves too short a segment."""
+        start, split, stop = window
+        short = min(split - start, stop - split) < self.min_length
+        return self.criterion.strength(*window) if not short else -inf
 
     def _place(self, start: int, split: int, stop: int) -> int:
         if (start, split, stop) not in self._places:
@@ -87,46 +111,42 @@ class Search:
             self._places[start, split, stop] = self._places[start, best, stop] = best
         return self._places[start, split, stop]
 
-    def _move(self, i: int) -> None:
-        if 0 <= i < len(self.breaks):
-            self.breaks[i] = self._place(*self.window(i))
+    def _drop(
+        self, points: list[int], threshold: float, tidy: Callable[..., list[int]]
+    ) -> list[int]:
+        """Drop every weak change that is weaker than its neighbours, and repeat."""
+        while True:
+            ranks = [(self._rank(w), self.criterion.strength(*w), w[1]) for w in windows(points)]
+            weak = {
+                rank[2]
+                for i, rank in enumerate(ranks)
+                if rank[0] <= threshold and rank == min(ranks[max(i - 2, 0) : i + 3])
+            }
+            if not weak:
+                return points
+            points = tidy([row for row in points if row not in weak])
 
-    def _drop(self, limit: tuple[bool, float], keep: int) -> None:
-        """Drop the lowest break and move its neighbours, while its rank is at most `limit`."""
-        ranks = [self._rank(*self.window(i)) for i in range(len(self.breaks))]
-        while len(ranks) > keep and (lowest := min(ranks)) <= limit:
-            i = ranks.index(lowest)
-            del self.breaks[i], ranks[i]
-            self._move(i - 1)
-            self._move(i)
-            for j in range(max(i - 2, 0), min(i + 2, len(ranks))):
-                ranks[j] = self._rank(*self.window(j))
+    def _merge(self, points: list[int], threshold: float) -> list[int]:
+        """Replace two close changes by one between them, if it leaves neither with a reason to be.
 
-    def _merge(self, threshold: float) -> None:
-        """Replace two close breaks by one between them, if it leaves neither with a reason to be.
-
-        A change inside a block yields a candidate at each edge, and each shields the other.
+        A change between two candidates makes both look strong, and each shields the other.
         """
-        i = 0
-        while i + 1 < len(self.breaks):
-            (start, first, second), stop = self.window(i), self.window(i + 1)[2]
-            if second - first <= min(first - start, stop - second):
+        i = 1
+        while i + 2 < len(points):
+            start, first, second, stop = points[i - 1 : i + 3]
+            slopes = self.criterion.sample.slopes
+            close = (
+                inf
+                if slopes and self.criterion.segments.few
+                else 2 * self.min_length + min(slopes, ENOUGH_ROWS)
+            )
+            if second - first <= min(first - start, stop - second, close):
                 split = self._place(start, (first + second) // 2, stop)
-                windows = (start, first, split), (split, second, stop)
                 if first <= split <= second and all(
-                    len(set(each)) < 3 or self._rank(*each) <= (True, threshold) for each in windows
+                    len(set(each)) < 3 or self._rank(each) <= threshold
+                    for each in ((start, first, split), (split, second, stop))
                 ):
-                    self.breaks[i : i + 2] = [split]
+                    points[i : i + 2] = [split]
                     continue
             i += 1
-
-    def _best_split(self, start: int, stop: int, threshold: float) -> tuple[float, int]:
-        if (start, stop) not in self._proposals:
-            self._proposals[start, stop] = proposals(self.criterion, start, stop, self.min_length)
-        strength, splits = self.criterion.strength, self._proposals[start, stop]
-        if not splits:
-            return -inf, start
-        best, split = max((strength(start, split, stop), split) for split in splits)
-        if best > min(threshold, 0.0):  # Promising enough to place exactly.
-            split = self._place(start, split, stop)
-        return strength(start, split, stop), split
+        return points

@@ -1,143 +1,159 @@
-"""Least squares fits of any stretch of rows, from running sums, each computed once."""
+"""Generalised least squares fits of any stretch of rows, from running sums, each computed once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import log
 
 import numpy as np
 
-from tbfl_cvx._core.data import Data, frozen, segments
-from tbfl_cvx._core.linalg import column_squares
-from tbfl_cvx._core.scaling import Scaling
-from tbfl_cvx._core.types import Bools, Floats
+from tbfl_cvx._core.types import Bools, Floats, Ints
+from tbfl_cvx._refined.sample import Sample
+from tbfl_cvx._refined.wander import WHITE, Wander
 
-# Running sums are kept at least this many rows apart, in no more than this room or the data's.
-LEAST_STRIDE, RUNNING_BYTES = 64, 10_000_000
-# Residual sums of squares are differences of running sums, and are not resolved below this share
-# of the total. Adding it to each makes noiseless data an ordinary case.
-RSS_FLOOR = 1e-13
+# Running sums are kept at least this many rows apart, in about this much room. So are fits that
+# may be asked for again, and ten times as much goes to whitened copies of the predictors.
+LEAST_STRIDE, ROOM = 64, 2e7
 # With this many rows a sparse fit finds large coefficients, however many predictors there are.
 ENOUGH_ROWS = 30
-# The room for fits that may be asked for again.
-CACHE_BYTES = 50e6
-
-
-def usable(data: Data) -> Bools:
-    """Return the free coefficients, less those of columns that standardising left all zero."""
-    return data.mask & (column_squares(data.x) > 0) & (column_squares(data.y) > 0)[:, None]
-
-
-def rss_floor(y: Floats) -> Floats:
-    """Return each response's smallest meaningful residual sum of squares."""
-    squares = column_squares(y)
-    return RSS_FLOOR * np.where(squares > 0, squares, 1.0)
+# This many predictors need no selection.
+FEW = 2
+# The convex solve suggests one predictor for this many rows.
+ROWS_PER_HINT = 8
 
 
 @dataclass(frozen=True, eq=False)
-class SegmentFit:
-    """One segment's moments, its sparse fit and, if it has the rows for one, its full fit."""
+class Fit:
+    """One segment's moments, and a fit of each response."""
 
+    side: tuple
     count: int
-    side: tuple[Floats, Floats, Floats]  # Gram matrix or rows, and y'x
-    diagonal: Floats
-    total: Floats
-    sparse: Floats
-    support: Bools
-    full: Floats
-    full_rss: Floats
-    rank: Floats
-    variance: Floats  # of the noise, by the better of the two fits
-    fitted: bool  # whether the rows suffice for `variance` to be noise alone
+    coefficients: Floats
+    rss: Floats
+    size: Floats  # the degrees of freedom that the fit takes
+
+    @cached_property
+    def variance(self) -> Floats:
+        """The variance of the innovations."""
+        return self.rss / np.maximum(self.count - self.size, 1)
 
 
 class Segments:
-    """Fits stretches of standardised data. `y` may stand in for the data's own responses."""
+    """Fits stretches of the responses `y`, each under its own `Wander`."""
 
-    def __init__(self, data: Data, y: Floats | None = None) -> None:
-        self.data, self.x, self.y = data, data.x, data.y if y is None else frozen(y)
-        self.mask, self.floor = usable(data), rss_floor(self.y)
-        self.free = max(int(self.mask.sum()), 1)
-        self._forced = np.arange(data.p_x) == data.intercept
-        self.slopes = data.p_x - (data.intercept is not None)
-        sums_on_every_row = 8 * data.n * data.p_x * (data.p_x + data.p_y)
-        self._stride = max(LEAST_STRIDE, data.p_x + 1, sums_on_every_row // RUNNING_BYTES)
-        self._running = self._running_sums()
-        self._fits: dict[tuple[int, int], SegmentFit] = {}
-        numbers_in_a_fit = data.p_x**2 + 4 * data.p_y * (data.p_x + 1) + 250
-        self._capacity = max(8, CACHE_BYTES // (8 * numbers_in_a_fit))
+    def __init__(self, sample: Sample, y: Floats, wanders: Sequence[Wander] | None = None) -> None:
+        from tbfl_cvx._refined.kernels import arma, rows
 
-    def fit(self, start: int, stop: int) -> SegmentFit:
-        """Return the fit of rows ``start:stop``."""
-        if (start, stop) not in self._fits:
+        self.sample, self.wanders = sample, wanders or [WHITE] * len(y)
+        (p, n), p_y = sample.x.shape, len(y)
+        filters = _few_filters(self.wanders, max(int(10 * ROOM / sample.x.nbytes), 1))
+        distinct = {pair: g for g, pair in enumerate(dict.fromkeys([(0.0, 0.0), *filters]))}
+        self.group = np.array([distinct[pair] for pair in filters])
+        self.phi, self.rho = np.array(list(distinct)).T.copy()
+        self.rho[0] = np.nan
+        self.x, self.y, self.unfiltered = sample.x[None], y, y
+        if len(distinct) > 1:
+            self.x, self.y = np.array([arma.whiten(sample.x, *pair) for pair in distinct]), y.copy()
+            for h in np.flatnonzero(self.group):
+                self.y[h] = arma.whiten(y[h : h + 1], *filters[h])
+        self.count = max(int(sample.free.sum()), 1)
+        self.few = sample.free.sum(axis=1).max() <= FEW
+        self._forced = (np.arange(p) == sample.level) & sample.free.any(axis=0)
+        numbers = len(distinct) * p * p + p_y * (p + 1)
+        self._stride = max(LEAST_STRIDE, p + 1, int(8 * n * numbers / ROOM))
+        self._capacity = max(16, ROOM // (8 * (numbers + 4 * p_y * (p + 1) + 250)))
+        self._gram = np.zeros((n // self._stride + 1, len(distinct), p * (n > p), p))
+        self._sums = np.zeros((len(self._gram), p_y, p + 1))
+        for i in range(1, len(self._gram)):
+            self._gram[i], self._sums[i] = self._gram[i - 1], self._sums[i - 1]
+            bounds = (i - 1) * self._stride, i * self._stride
+            rows.add_moments(self.x, self.y, self.group, *bounds, self._gram[i], self._sums[i])
+        self._fits: dict[tuple[int, int, bool], Fit] = {}
+        self.proposals: dict[tuple, list[list[int]]] = {}
+
+    def fit(self, start: int, stop: int, full: bool = False) -> Fit:
+        """Return the sparse fit of rows ``start:stop``, or the one with every free predictor."""
+        key = start, stop, full or self.few
+        if key not in self._fits:
+            side = self.fit(start, stop).side if full and not self.few else self.side(start, stop)
             if len(self._fits) >= self._capacity:
-                del self._fits[next(iter(self._fits))]
-            self._fits[start, stop] = self._fit(start, stop)
-        return self._fits[start, stop]
+                self._fits = dict(list(self._fits.items())[len(self._fits) // 2 :])
+            self._fits[key] = self._solve(side, 0.0 if key[2] else self.price(stop - start))
+        return self._fits[key]
 
-    def mean_square(self, start: int, stop: int, fit: SegmentFit) -> Floats:
-        """Return each response's mean squared residual under `fit`, on rows ``start:stop``."""
-        residual = self.y[start:stop] - self.x[start:stop] @ fit.sparse.T
-        return (column_squares(residual) + self.floor) / (stop - start)
+    def select(self, start: int, stop: int) -> Fit:
+        """Return the sparse fit, however few the predictors."""
+        fit = self.fit(start, stop)
+        return self._solve(fit.side, self.price(stop - start)) if self.few else fit
 
-    def coefficients(self, breaks: list[int]) -> Floats:
-        """Return the sparse fit of each segment, as (segments, p_y, p_x)."""
-        return np.array([self.fit(*bounds).sparse for bounds in segments(breaks, self.data.n)])
+    def _solve(self, side: tuple, price: float) -> Fit:
+        from tbfl_cvx._refined.kernels.selection import fit_segment
 
-    def user_coefficients(self, breaks: list[int], scaling: Scaling) -> Floats:
-        """Return the same in the user's units, where an intercept too must earn its place."""
-        if scaling.intercept is None:
-            return scaling.to_user_units(self.coefficients(breaks))
-        origin = np.where(self._forced, 1.0, -scaling.x_centre / scaling.x_scale)
-        level = -scaling.y_centre / scaling.y_scale
-        matrices = []
-        for start, stop in segments(breaks, self.data.n):
-            fit = self.fit(start, stop)
-            moments = (*fit.side[:2], fit.diagonal, fit.side[2], fit.total, fit.count)
-            fitted, _, _, through = self._select(moments, origin, level)
-            matrices.append(scaling.to_user_units(fitted))
-            matrices[-1][through, scaling.intercept] = 0.0
-        return np.array(matrices)
-
-    def _select(self, moments: tuple, origin: Floats, level: Floats) -> tuple:
-        from tbfl_cvx._refined.kernels.selection import sparse_fit
-
-        # BIC's price, or more than the largest deviance that noise is likely to give.
-        price = max(log(moments[-1]), 2 * log(self.free) + 2)
-        rules = (self.mask, self._forced, price, self.floor, origin, level)
-        return sparse_fit(*(moments + rules))
-
-    def _fit(self, start: int, stop: int) -> SegmentFit:
-        from tbfl_cvx._refined.kernels.rows import moments
-        from tbfl_cvx._refined.kernels.selection import full_fit
-
-        count, p_x = stop - start, self.data.p_x
-        if count > p_x:
-            rows = np.empty((0, p_x))
-            gram, cross, total = moments(self.x, self.y, self._running, self._stride, start, stop)
-            diagonal = gram.diagonal().copy()
-        else:
-            gram, rows, y = np.empty((0, p_x)), self.x[start:stop].copy(), self.y[start:stop]
-            diagonal, cross, total = column_squares(rows), y.T @ rows, column_squares(y)
-        nowhere = np.empty(0)
-        sparse, support, rss, _ = self._select(
-            (gram, rows, diagonal, cross, total, count), nowhere, nowhere
+        start, stop = side[7:]
+        hint = self._hint(start, stop) if price else self.sample.free
+        fitted, rss, size = fit_segment(
+            self.x, self.group, side, self.sample.free, self._forced, hint, price
         )
-        variance = rss / np.maximum(count - support.sum(axis=1), 1)
-        if count > p_x:
-            full, rss, rank = full_fit(gram, diagonal, cross, total, count, self.mask, self.floor)
-            variance = np.minimum(variance, rss / (count - rank))
-        else:  # Too few rows: a full fit would pass through all of them.
-            full, rss, rank = sparse, self.floor, np.full(len(total), float(count))
-        return SegmentFit(
-            count, (gram, rows, cross), diagonal, total, sparse, support, full, rss, rank,
-            variance, count > min(p_x, ENOUGH_ROWS),
-        )  # fmt: skip
+        rss = np.maximum(rss, self.sample.floor)
+        return Fit(side, stop - start, fitted, rss, size + (self.group > 0))
 
-    def _running_sums(self) -> tuple[Floats, Floats, Floats]:
-        """Return ``x'x``, ``y'x`` and the sums of ``y^2`` up to the end of each whole stride."""
-        pieces = self.data.n // self._stride
-        x = self.x[: pieces * self._stride].reshape(pieces, self._stride, self.data.p_x)
-        y = self.y[: pieces * self._stride].reshape(pieces, self._stride, self.data.p_y)
-        gram, cross, total = x.mT @ x, y.mT @ x, np.einsum("ith,ith->ih", y, y)
-        for sums in (gram, cross, total):
-            np.cumsum(sums, axis=0, out=sums)
-        return gram, cross, total
+    def price(self, count: int) -> float:
+        """The deviance that a coefficient needs: BIC's, or more than noise is likely to give."""
+        return max(log(count), 2 * log(self.count) + 2)
+
+    def side(self, start: int, stop: int) -> tuple:
+        """Return the moments of a segment, as the kernels take them."""
+        from tbfl_cvx._refined.kernels import rows
+
+        first, last = -(-start // self._stride), stop // self._stride
+        if last > first:
+            gram, sums = self._gram[last] - self._gram[first], self._sums[last] - self._sums[first]
+            pieces = [(start, first * self._stride), (last * self._stride, stop)]
+        else:
+            groups, p, _ = self.x.shape
+            gram, sums = (
+                np.zeros((groups, p * (stop - start > p), p)),
+                np.zeros(self._sums.shape[1:]),
+            )
+            pieces = [(start, stop)]
+        for piece in pieces:
+            rows.add_moments(self.x, self.y, self.group, *piece, gram, sums)
+        side = rows.summarise(self.x, self.y, self.group, self.rho, start, stop, gram, sums)
+        side[3][:] += self.sample.floor
+        return side
+
+    def innovations(self, fit: Fit, start: int, stop: int) -> Floats:
+        """Return what a fit leaves of each response on any rows, whitened."""
+        from tbfl_cvx._refined.kernels.rows import innovations
+
+        return innovations(self.x, self.y, self.group, self.rho, fit.coefficients, start, stop)
+
+    def gram(self, fit: Fit, h: int, rows: Ints, columns: Ints | slice) -> Floats:
+        """Return part of the Gram matrix of a segment's predictors, whitened for one response."""
+        g = self.group[h]
+        if fit.side[0].size:
+            return fit.side[0][g][rows][:, columns]
+        x, along = self.x[g, :, slice(*fit.side[7:])], fit.side[4][g]
+        return x[rows] @ x[columns].T - np.outer(along[rows], along[columns])
+
+    def _hint(self, start: int, stop: int) -> Bools:
+        """Return the predictors that the convex solve weighs most here, if the rows are few."""
+        free, most = self.sample.free, (stop - start) // ROWS_PER_HINT
+        if self.sample.hints is None or not 0 < ROWS_PER_HINT * most < 4 * self.sample.slopes:
+            return self._forced & free
+        edges, sums = self.sample.hints
+        first, last = np.searchsorted(edges, [start, stop - 1], "right")
+        weights = abs(sums[last] - sums[first - 1]) * free
+        least = np.sort(weights, axis=1)[:, [-min(most + 1, free.shape[1])]]
+        return (weights > least) | (self._forced & free)
+
+
+def _few_filters(wanders: Sequence[Wander], most: int) -> list[tuple[float, float]]:
+    """Return each response's filter. If they are too many, like ones share the most cautious."""
+    filters = [(each.phi, each.rho) for each in wanders]
+    rising = sorted(set(filters) - {(0.0, 0.0)}, key=lambda pair: (1 - pair[1]) / (1 - pair[0]))
+    step = -(-len(rising) // most)
+    stand_in = {
+        pair: rising[min((i // step + 1) * step, len(rising)) - 1] for i, pair in enumerate(rising)
+    }
+    return [stand_in.get(pair, pair) for pair in filters]

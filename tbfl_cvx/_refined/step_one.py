@@ -4,17 +4,18 @@ from dataclasses import replace
 from math import isqrt, sqrt
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from tbfl_cvx._convex.blocks import block_edges, typical_size
 from tbfl_cvx._convex.problem import Problem
-from tbfl_cvx._convex.solvers import Solving
-from tbfl_cvx._core.data import Data, log_dimension, residuals
+from tbfl_cvx._convex.solution import Solution
+from tbfl_cvx._convex.solvers import TUNING_GAP, Solving
+from tbfl_cvx._core.data import Data, log_dimension, spread_rows
 from tbfl_cvx._core.linalg import column_squares
 from tbfl_cvx._core.scaling import Scaling, standardise
 from tbfl_cvx._core.settings import Settings
-from tbfl_cvx._refined.alternation import MIN_LENGTH
-from tbfl_cvx._refined.noise import local_scale
-from tbfl_cvx._refined.segments import Segments
+from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._refined.explanation import MIN_LENGTH
 
 # lambda1 is the rate of assumption A5 with constant 1, in units of the noise: low enough that
 # Step I offers many false candidates and misses no true one. lambda2 is this share of it.
@@ -23,6 +24,10 @@ LEVEL_SHARE = 0.2
 RESCALE_BELOW, MOST_RESCALES = 0.6, 2
 # For Step I, noise is taken to be at least this share of a response's spread.
 LEAST_NOISE = 1e-3
+# It is measured on about this many rows.
+NOISE_ROWS = 10_000
+# The blocks on each side over which a shift is measured.
+SPAN = 3
 
 
 def default_block_size(n: int) -> int:
@@ -30,26 +35,68 @@ def default_block_size(n: int) -> int:
     return max(isqrt(n) // 2, min(MIN_LENGTH, n // 2))
 
 
-def step_one(data: Data, settings: Settings, solving: Solving) -> tuple[Problem, Scaling]:
-    """Return Step I's problem, on standardised predictors and responses in units of noise."""
+def step_one(data: Data, settings: Settings, solving: Solving) -> tuple[Solution, Scaling]:
+    """Solve Step I, on standardised predictors and responses in units of their noise."""
     size = settings.block_size
     if size is None and settings.edges is None:
         size = default_block_size(data.n)
     edges = block_edges(data, size, settings.edges)
     standard, scaling = standardise(data)
     rate = sqrt(typical_size(edges) * log_dimension(data)) / data.n
-    noise = local_scale(residuals(standard, [], Segments(standard).coefficients([])))
+    levels, solution = np.zeros((len(edges) - 1, *data.mask.shape)), None
     for attempt in range(MOST_RESCALES + 1):
-        noise = np.maximum(noise, LEAST_NOISE * np.sqrt(column_squares(standard.y) / data.n))
-        noise[noise == 0] = 1.0
+        noise = _noise(standard, edges, levels)
+        if attempt and noise.min() > RESCALE_BELOW:
+            break
+        noise = np.where(
+            noise > 0, np.maximum(noise, LEAST_NOISE * spread_rows(standard.y).std(axis=0)), 1.0
+        )
         standard = replace(standard, y=standard.y / noise)
         scaling = replace(scaling, y_scale=scaling.y_scale * noise)
-        problem = Problem(standard, edges, rate, LEVEL_SHARE * rate)
-        if attempt < MOST_RESCALES:
-            levels = problem.solve(solving.tuning_solver, tol=1e-6, n_jobs=solving.n_jobs).levels
-            noise = local_scale(residuals(standard, edges[1:-1], levels))
-            if noise.min() > RESCALE_BELOW:
-                break
+        problem, solution = Problem(standard, edges, rate, LEVEL_SHARE * rate), None
+        if attempt == MOST_RESCALES:
+            break
+        solution = problem.solve(
+            solving.tuning_solver,
+            tol=TUNING_GAP,
+            warm_start=levels / noise[:, None],
+            n_jobs=solving.n_jobs,
+        )
+        levels = solution.levels
     lambda1 = rate if settings.lambda1 is None else settings.lambda1
     lambda2 = LEVEL_SHARE * rate if settings.lambda2 is None else settings.lambda2
-    return problem.with_lambdas(lambda1, lambda2), scaling
+    problem = problem.with_lambdas(lambda1, lambda2)
+    return problem.solve(solving.solver, warm_start=solution, n_jobs=solving.n_jobs), scaling
+
+
+def _noise(data: Data, edges: Ints, levels: Floats) -> Floats:
+    """Measure the noise by the residuals' steps, which a missed shift hardly touches."""
+    squares, steps = np.zeros(data.p_y), 0
+    for i in range(0, len(levels), max(data.n // NOISE_ROWS, 1)):
+        rows = slice(edges[i], min(edges[i + 1] + 1, data.n))
+        e = np.diff(data.y[rows] - data.x[rows] @ levels[i].T, axis=0)
+        squares, steps = squares + column_squares(e), steps + len(e)
+    return np.sqrt(squares / max(2 * steps, 1))
+
+
+def candidates_of(solution: Solution, every: bool) -> list[int]:
+    """Return the rows of Step I's jumps, largest first: all, or those that mark a lasting shift.
+
+    A shift compares the mean levels of a few blocks on each side, since a change is often spread
+    over several jumps.
+    """
+    sizes, count = solution.jump_norms, len(solution.levels)
+    if not every:
+        sums, at = hints_of(solution)[1], np.arange(1, count)
+        low, high = np.maximum(at - SPAN, 0), np.minimum(at + SPAN, count)
+        shifts = (sums[high] - sums[at]).T / (high - at) - (sums[at] - sums[low]).T / (at - low)
+        sizes = np.append(0.0, np.linalg.norm(shifts, axis=(0, 1)))
+        nearby = sliding_window_view(np.pad(sizes, SPAN), 2 * SPAN + 1).max(axis=1)
+        sizes = sizes * ((sizes == nearby) & (sizes > nearby.max() / 3))
+    blocks = np.flatnonzero(sizes)
+    return solution.problem.edges[blocks[np.argsort(-sizes[blocks], kind="stable")]].tolist()
+
+
+def hints_of(solution: Solution) -> tuple[Ints, Floats]:
+    """Return the block edges, and the sum of the levels before each."""
+    return solution.problem.edges, np.pad(solution.levels, ((1, 0), (0, 0), (0, 1))).cumsum(axis=0)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tbfl_cvx._convex.solution import Solution, headline
-from tbfl_cvx._core.data import Data, coefficient_name, labels_of
+from tbfl_cvx._core.data import Data, coefficient_name, labels_of, like_input, residuals
 from tbfl_cvx._core.display import Tabular
 from tbfl_cvx._core.text import name_some, printable
 from tbfl_cvx._core.types import Bools, Floats, Ints
@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from tbfl_cvx.steps import Candidates, Clusters, CrossValidation, LocalSearch, Scaling
+
+
+GAP_MEANING = "The gap certifies that solve alone. The evidence for each change is its strength."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,6 +43,13 @@ class Result(Tabular):
         The coefficients that changed at each point.
     profiles : tuple of (rows, losses)
         For each point, the rows of `data` that can end an interval, and the scaled loss at each.
+    notes : list of str
+        What else a careful statistician would say. It is empty on clean data.
+    standard_errors : (m + 1, p_y, p_x) array
+        Of a least squares fit of each segment under the noise found, given the change points.
+    jumps : (m, p_y, p_x) array
+        The size of each change. It is the difference of `coefficients`, unless the noise drifts:
+        it is then the step itself, and the segments' means differ by the drift too.
     model : str
         The name of the model's class.
     data : Data
@@ -76,6 +86,9 @@ class Result(Tabular):
     search: LocalSearch | None = None
     cross_validation: CrossValidation | None = None
     hbic: Floats | None = None
+    notes: list[str] = field(default_factory=list)
+    standard_errors: Floats | None = None
+    jumps: Floats | None = None
 
     @property
     def method(self) -> str:
@@ -112,6 +125,21 @@ class Result(Tabular):
     def networks(self) -> tuple[Network, ...]:
         """Each segment's precision matrix and graph, for a graphical model."""
         return networks(self.data, breaks_of(self), self.coefficients)
+
+    @property
+    def fitted_values(self) -> Any:
+        """Each segment's fit, with a row for each input row and NaN where one was left out.
+
+        It is a DataFrame or Series if the input was; one response gives one dimension.
+        """
+        return like_input(
+            self.data, self.data.y - residuals(self.data, breaks_of(self), self.coefficients)
+        )
+
+    @property
+    def residuals(self) -> Any:
+        """The responses less `fitted_values`, in the same form."""
+        return like_input(self.data, residuals(self.data, breaks_of(self), self.coefficients))
 
     def confidence_intervals(self, level: float = 0.95) -> Ints:
         """Return (m, 2) rows of the input: each change point's interval, both ends included.
@@ -171,7 +199,8 @@ class Result(Tabular):
         return frame.drop(columns="label") if unlabelled else frame
 
     def _footing(self) -> str:
-        return headline(self.solution)
+        notes = "".join(f"Note: {note}\n" for note in self.notes)
+        return notes + "\n" * bool(notes) + headline(self.solution) + "\n" + GAP_MEANING
 
 
 def breaks_of(result: Result) -> Ints:

@@ -36,7 +36,7 @@ class Record:
 
 
 RECORDS = {
-    "Data": Record(Data, "y x mask rows responses predictors index zero_mean"),
+    "Data": Record(Data, "y x mask rows responses predictors index zero_mean", "shared length"),
     "Problem": Record(Problem, "data edges lambda1 lambda2"),
     "RawAnswer": Record(RawAnswer, "theta objective gap status iterations seconds"),
     "Solution": Record(
@@ -51,6 +51,7 @@ RECORDS = {
         Result,
         "change_points coefficients strengths changed model data settings tuning candidates "
         "_profiles versions scaling search cross_validation hbic",
+        "notes standard_errors jumps",
         renamed={"_profiles": "profiles"},
     ),
 }

@@ -5,10 +5,12 @@ from tbfl_cvx.models._base import Model
 from tbfl_cvx.models._graphical import GaussianGraphical
 from tbfl_cvx.models._mean import MeanShift
 from tbfl_cvx.models._regression import LinearRegression, MultivariateRegression
+from tbfl_cvx.models._trend import LinearTrend
 
 __all__ = [
     "GaussianGraphical",
     "LinearRegression",
+    "LinearTrend",
     "MeanShift",
     "Model",
     "MultivariateRegression",

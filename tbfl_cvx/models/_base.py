@@ -85,7 +85,16 @@ class Model:
             )
         keep = slice(rows[0], None) if complete[rows[0] :].all() else rows
         self.data = Data(
-            y.values[keep], x.values[keep], free, rows, y.names, x.names, index, zero_mean
+            y.values[keep],
+            x.values[keep],
+            free,
+            rows,
+            y.names,
+            x.names,
+            index,
+            zero_mean,
+            (),
+            len(complete),
         )
 
     def __repr__(self) -> str:
@@ -125,6 +134,7 @@ class Model:
         n_change_points: int | None = None,
         min_segment_length: int | None = None,
         sensitivity: float | None = None,
+        noise: str = "auto",
         jump_threshold: float | None = None,
         kappa: tuple[float, float] | None = None,
         coefficient_threshold: float | Sequence[float] | None = None,
@@ -153,6 +163,9 @@ class Model:
             Refined: the fewest rows in a segment. The default is 5.
         sensitivity : float, optional
             Refined: divides the strength that a change needs. Above 1 finds more, below 1 fewer.
+        noise : {"auto", "independent", "dependent"}
+            Refined: choose the noise with the changes; take it to be independent, as is classical;
+            or read as much as possible as autocorrelation, trend or season.
         jump_threshold : float, optional
             Paper: the hard threshold omega on ``||Theta_i||_F``.
         kappa : (float, float), optional
@@ -171,5 +184,6 @@ class Model:
         settings = Settings(
             method, block_size, lambda1, lambda2, edges, n_change_points, min_segment_length,
             sensitivity, jump_threshold, kappa, coefficient_threshold, gamma, validation_rows,
+            None if noise == "auto" or (method, noise) == ("paper", "independent") else noise,
         )  # fmt: skip
         return fit(self.data, type(self).__name__, settings, Solving(solver, tuning_solver, n_jobs))

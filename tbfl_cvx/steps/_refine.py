@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from tbfl_cvx._convex.solution import Solution
+from tbfl_cvx._core.checks import true_or_false
 from tbfl_cvx._core.scaling import standardise
 from tbfl_cvx._core.settings import Settings
 
@@ -18,10 +19,13 @@ def refine(
     n_change_points: int | None = None,
     min_segment_length: int | None = None,
     sensitivity: float | None = None,
+    noise: str = "auto",
+    propose: bool = True,
 ) -> Result:
-    """Take every non-zero jump of `solution` as a candidate; then refit, prune and relocate.
+    """Run the refined method from the jumps of `solution`: refit, prune, relocate and add.
 
-    The options are those of `Model.fit`. The coefficients are in the units of the solution's data.
+    With ``propose=False`` nothing is added, so that every change comes from one of its jumps. The
+    other options are those of `Model.fit`. The coefficients are in the units of its data.
     """
     from tbfl_cvx._refined.method import refine_solution
     from tbfl_cvx._results.assembly import refined_result
@@ -30,7 +34,10 @@ def refine(
         n_change_points=n_change_points,
         min_segment_length=min_segment_length,
         sensitivity=sensitivity,
+        noise=None if noise == "auto" else noise,
     )
     data = solution.problem.data
-    found = refine_solution(solution, *standardise(data), settings)
+    found = refine_solution(
+        solution, *standardise(data), settings, true_or_false(propose, "propose")
+    )
     return refined_result(data, "Model", settings, found)

@@ -121,3 +121,15 @@ def test_ctrl_c_stops_cleanly():
         process.stdin.flush()
         process.send_signal(signal.SIGINT)
         assert (process.stderr.read(), process.wait()) == (b"Interrupted.\n", 130)
+
+
+def test_notes_name_flags_that_work(tbfl):
+    line = 0.1 * np.arange(200) + np.random.default_rng(0).normal(size=200)
+    pd.DataFrame({"v": line}).to_csv("line.csv", index=False)
+    answer = json.loads(tbfl("detect line.csv --json --report r.html").out)
+    assert any("try --model trend" in note for note in answer["notes"])
+    assert (
+        "has a trend" in tbfl("detect line.csv").out and "has a trend" in Path("r.html").read_text()
+    )
+    assert json.loads(tbfl("detect line.csv --model trend --period 7 --json").out)["notes"] == []
+    assert json.loads(tbfl("detect line.csv --noise independent --json").out)["change_points"]

@@ -5,52 +5,86 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.linalg import toeplitz
+from scipy.signal import lfilter
 
 import tbfl_cvx as tb
-from tbfl_cvx._refined.kernels import contrast, rows
+from tbfl_cvx._refined.evidence import Criterion
+from tbfl_cvx._refined.kernels import arma, contrast, rows
+from tbfl_cvx._refined.noise import measure_noise
+from tbfl_cvx._refined.sample import lay_out
 from tbfl_cvx._refined.segments import Segments
+from tbfl_cvx._refined.wander import Wander
 
 seeds = st.integers(0, 10**6)
+filters = st.sampled_from([(0.0, 0.0), (0.6, 0.0), (0.99, 0.7), (0.5, -0.4)])
 
 
 def rss(x, y):
     return np.square(y - x @ np.linalg.lstsq(x, y)[0]).sum(axis=0)
 
 
+def covariance(n, phi, rho):
+    """Of a stationary ARMA(1, 1) with unit innovations, from the textbook's autocovariances."""
+    first = (1 - phi * rho) * (phi - rho) / (1 - phi**2)
+    return toeplitz([(1 - 2 * phi * rho + rho**2) / (1 - phi**2), *first * phi ** np.arange(n - 1)])
+
+
+def segments_of(model, phi=0.0, rho=0.0):
+    sample = lay_out(model.data)
+    return Segments(sample, sample.y, [Wander(phi, rho)] * model.data.p_y)
+
+
+def gls_rss(x, y, phi, rho, start, kept):
+    """With the noise's state at `start` left free, on the rows `kept` after it."""
+    n = len(y) - start
+    sigma = covariance(n, phi, rho)[np.ix_(kept, kept)]
+    x = np.c_[x[start:], phi ** np.arange(n)] if phi else x[start:]
+    root = np.linalg.inv(np.linalg.cholesky(sigma))
+    return rss(root @ x[kept], root @ y[start:][kept])
+
+
+@given(seeds, filters)
+def test_the_likelihood_is_that_of_the_full_covariance_matrix(seed, pair):
+    e, edges = np.random.default_rng(seed).normal(size=30), np.array([0, 4, 17, 30])
+    sigma, x = covariance(30, *pair), np.eye(3).repeat(np.diff(edges), axis=0)
+    root = np.linalg.inv(np.linalg.cholesky(sigma))
+    determinant = np.linalg.slogdet(sigma)[1] + np.linalg.slogdet(x.T @ root.T @ root @ x)[1]
+    found = arma.likelihoods(e, edges, *np.array(pair)[:, None].copy())[:, 0]
+    assert found == pytest.approx([rss(root @ x, root @ e), determinant])
+
+
 @given(seeds, st.integers(0, 300), st.integers(8, 400))
 def test_segment_fits_are_least_squares(seed, start, count):
-    data = tb.simulate.multivariate_regression(
-        700, 12, 0, responses=2, size=3, seed=seed
-    ).model.data
-    fit = Segments(data).fit(start, start + count)
-    x, y = data.x[start : start + count], data.y[start : start + count]
-    for h, used in enumerate(fit.support):
-        assert fit.sparse[h, used] == pytest.approx(np.linalg.lstsq(x[:, used], y[:, h])[0])
-    if count > 12:
-        assert fit.full_rss == pytest.approx(rss(x, y), rel=1e-5, abs=1e-7)
+    model = tb.simulate.multivariate_regression(700, 12, 0, responses=2, size=3, seed=seed).model
+    segments, stop = segments_of(model), start + count
+    x, y = model.data.x[start:stop], model.data.y[start:stop]
+    for h, fit in enumerate(segments.fit(start, stop).coefficients[:, :-1]):
+        assert fit[fit != 0] == pytest.approx(np.linalg.lstsq(x[:, fit != 0], y[:, h])[0])
+    if count > 13:
+        assert segments.fit(start, stop, full=True).rss == pytest.approx(rss(x, y), 1e-5, 1e-6)
 
 
 def test_selection_finds_the_support_among_more_predictors_than_rows():
     data = tb.simulate.linear_regression(80, 300, 0, non_zero=6, size=2)
-    support = Segments(data.model.data).fit(0, 80).support
+    support = segments_of(data.model).fit(0, 80).coefficients[:, :-1] != 0
     assert np.array_equal(support, data.truth.coefficients[0] != 0)
 
 
-def test_the_first_gain_is_the_best_single_change():
-    data = tb.simulate.linear_regression(90, 4, [30], non_zero=1).model.data
-    left, right, both = (Segments(data).fit(*bounds) for bounds in ((0, 30), (30, 90), (0, 90)))
-    everything, y = np.ones((1, 4), bool), data.y[:, 0]
-    after = data.x * (np.arange(90) >= 30)[:, None]
-    losses = [rss(np.c_[data.x, column], y) for column in after.T]
-    j = np.argmin(losses)
-    gains = contrast.change_gains(
-        left.side, right.side, both.total, 90, everything, np.ones((1, 4)), np.zeros(1), 0.0
-    )
-    assert gains[0, j] == pytest.approx((90 - 5.5) * np.log(rss(data.x, y) / losses[j]))
-    fits = contrast.joint_fit(left.side, right.side, 90, everything, np.arange(4)[None] == j)
-    expected = np.linalg.lstsq(np.c_[data.x, after[:, j]], y)[0]
-    assert fits[0, 0] == pytest.approx(expected[:4])
-    assert (fits[1] - fits[0]).sum() == pytest.approx(expected[4])
+@given(seeds, filters, st.sampled_from([0, 6]))
+def test_a_changes_deviance_is_that_of_generalised_least_squares(seed, pair, gap):
+    gap *= pair[0] > 0
+    rng, t = np.random.default_rng(seed), np.arange(90)
+    y, x = rng.normal(size=90) + (t >= 40), np.c_[rng.normal(size=90), np.ones(90)]
+    segments = segments_of(tb.Model(y, x), *pair)
+    criterion, free = Criterion(segments, measure_noise(segments, [], True)), segments.sample.free
+    criterion.noise.inflation[:] = 1
+    kept = np.r_[0:30, 30 + gap : 80]
+    same, differing = (gls_rss(z, y, *pair, 10, kept) for z in (x, np.c_[x, t >= 40]))
+    terms, level = np.array([[1.0], [0], [0]]), free & [False, True, False]
+    gains = criterion.contrast((10, 40, 40 + gap, 90), free, level, terms)[0]
+    spare = len(kept) - 3 - (pair[0] > 0)
+    assert gains[0, 1] == pytest.approx((spare - 0.5) * np.log(same / differing), rel=1e-5)
 
 
 @pytest.mark.parametrize("df", [1, 2, 10, 1000])
@@ -61,30 +95,34 @@ def test_chi_square_tail(df, probability):
 
 
 def test_the_scan_of_a_mean_is_the_cusum(rng):
-    y = rng.normal(size=(30, 1))
-    sparse, _ = rows.split_scan(
-        np.ones((30, 1)), y, np.zeros((1, 1)), np.ones((1, 1)), np.array([30.0]), 1
+    y = rng.normal(size=30)
+    s, t = segments_of(tb.MeanShift(y)), np.arange(1, 30, dtype=np.int32)
+    windows, weight = np.array([0 * t, t, 0 * t + 30]), np.array([[1.0, 0]])
+    found = rows.scan(
+        s.x, s.y, s.group, s.rho, 0 * weight, 0, 30, windows, weight, np.ones(1), 0, 0
     )
-    expected = [(y[:t].mean() - y[t:].mean()) ** 2 * t * (30 - t) / 30 for t in range(1, 30)]
-    assert 2 * sparse[1:] == pytest.approx(expected)
+    assert found[0] == pytest.approx(
+        [(y[:k].mean() - y[k:].mean()) ** 2 * k * (30 - k) / 30 for k in t]
+    )
 
 
-def test_row_preferences_are_differences_of_squared_errors(rng):
-    x, y, fits = rng.normal(size=(9, 2)), rng.normal(size=(9, 1)), rng.normal(size=(2, 1, 2))
-    one = np.ones(1)
-    found, _ = rows.row_preferences(x, y, 4, fits, np.array([0]), one, one, np.ones((2, 1)), 1e9)
-    assert found == pytest.approx(((y - x @ fits[0].T) ** 2 - (y - x @ fits[1].T) ** 2)[:, 0])
+def test_a_window_that_holds_a_pick_gives_none():
+    windows = np.array([[0, 5, 10], [2, 7, 12], [5, 10, 15]], np.int32).T.copy()
+    assert np.flatnonzero(rows.pick(windows, 20)).tolist() == [5, 10]
 
 
-def test_sharpness_is_a_moving_contrast(rng):
-    e = rng.normal(size=(12, 2))
-    expected = [np.max((e[t : t + 3].sum(0) - e[t - 3 : t].sum(0)) ** 2) / 24 for t in range(3, 10)]
-    assert rows.sharpness(e, 3, np.full(2, 2.0)) == pytest.approx([0, 0, 0, *expected, 0, 0])
-
-
-def test_score_sums(rng):
-    x, e = rng.normal(size=(12, 2)), rng.normal(size=(12, 3))
-    s = e[:, :, None] * x[:, None, :]
-    batches = s.reshape(3, 4, 3, 2).sum(axis=1)
-    expected = [(s**2).sum(axis=0), (s[1:] * s[:-1]).sum(axis=0), (batches**2).sum(axis=0)]
-    assert rows.score_sums(x, e, 3) == pytest.approx(np.array(expected))
+@given(seeds, filters)
+def test_split_losses_are_the_whitened_squared_errors(seed, pair):
+    rng, t = np.random.default_rng(seed), np.arange(200)
+    x, y, fits = (
+        rng.normal(size=(200, 2)),
+        rng.normal(size=200),
+        rng.normal(size=(2, 1, 3)) * [1, 1, 0],
+    )
+    s = segments_of(tb.Model(y, x), *pair)
+    steps = rows.split_losses(s.x, s.y, s.group, s.rho, 0, 100, 200, fits, np.ones((3, 1)), 1e9)[0]
+    errors = [
+        np.where(t < k, y - x @ fits[0, 0, :2], y - x @ fits[1, 0, :2]) for k in range(80, 120)
+    ]
+    losses = np.square(lfilter([1, -pair[0]], [1, -pair[1]], errors)).sum(axis=1)
+    assert np.diff(losses) == pytest.approx(steps[80:119], abs=1e-6)

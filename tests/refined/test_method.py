@@ -5,8 +5,6 @@ import pytest
 from helpers import SIMULATORS, assert_near, fit, remake, sample
 
 import tbfl_cvx as tb
-from tbfl_cvx._core.scaling import standardise
-from tbfl_cvx._refined.alternation import criterion_for
 from tbfl_cvx._refined.correlation import measure_correlation
 
 
@@ -162,12 +160,6 @@ def test_a_short_segment_can_be_allowed(rng):
     model = shifted(rng, 200, 1, {100: 30, 103: -30})
     assert fit(model).change_points.tolist() == []
     assert fit(model, min_segment_length=2).change_points.tolist() == [100, 103]
-
-
-def test_inflation_is_the_long_run_variance_of_an_ar1():
-    data = standardise(tb.simulate.mean_shift(20_000, 3, 0, autocorrelation=0.5).model.data)[0]
-    noise = criterion_for(data, [], np.zeros((1, 3, 1))).noise
-    assert noise.inflation == pytest.approx(np.full((3, 1), 3.0), rel=0.1)
 
 
 def test_overlap_is_the_top_eigenvalue_under_equal_correlation():

@@ -6,96 +6,91 @@ import numpy as np
 
 from tbfl_cvx._core.compiler import kernel
 from tbfl_cvx._core.types import Bools, Floats, Ints
-from tbfl_cvx._refined.kernels.selection import back_substitute, deviance, forward
-
-#: A segment's Gram matrix, its rows (one of the two is empty), and its products with y.
-Side = tuple[Floats, Floats, Floats]
+from tbfl_cvx._refined.kernels.selection import back_substitute, deviance, forward, product
 
 
 @kernel
-def _product(side: Side, a: int, b: int) -> float:
-    gram, rows, _ = side
-    total = gram[a, b] if len(gram) else 0.0
-    for t in range(len(rows)):
-        total += rows[t, a] * rows[t, b]
-    return total
+def _joint(
+    x: Floats, g: int, h: int, left: tuple, right: tuple, columns: Ints, link: Floats
+) -> tuple[Floats, Floats, float]:
+    """Return the moments of the common coefficients, then their changes, over both sides.
 
-
-@kernel
-def _joint(left: Side, right: Side, h: int, used: Bools) -> tuple[Ints, Floats, Floats, Floats]:
-    """Return the moments of ``[x, x 1(right)]``: shared coefficients, then their changes."""
-    columns, s = np.empty(len(used), np.int64), 0
-    for j in range(len(used)):
-        columns[s] = j
-        s += used[j]
-    gram, diagonal, cross = np.empty((2 * s, 2 * s)), np.empty(2 * s), np.empty(2 * s)
+    Each side's moments leave free the state of the noise at its start. If the noise has memory,
+    one more row ties the right side's state to the left's. It holds the sharpness of the change.
+    `link` has the MA root, how much of the state survives between the sides, what variance joins
+    it there, and how far whitening alone moves it.
+    """
+    s, end, split = len(columns), left[8], right[7]
+    before = left[0][g], x[g], left[7], end, left[4][g]
+    after = right[0][g], x[g], split, right[8], right[4][g]
+    gram, row, cross, value = np.empty((2 * s, 2 * s)), np.zeros(2 * s), np.empty(2 * s), 0.0
+    if g > 0:
+        early, late = link[1] * link[0] ** (end - left[7]) / left[6][g], 1 / right[6][g]
+        weight = 1 / math.sqrt(early**2 + late**2 + link[2])
+        value = weight * (late * right[5][h] - early * left[5][h] + link[3])
+        for a in range(s):
+            j = columns[a]
+            row[s + a] = weight * (late * right[4][g, j] + x[0, j, split] - x[g, j, split])
+            carried = early * left[4][g, j] + link[1] * (x[0, j, end] - x[g, j, end])
+            row[a] = row[s + a] - weight * carried
     for a in range(s):
         for b in range(a + 1):
-            after = _product(right, columns[a], columns[b])
-            gram[a, b] = gram[b, a] = _product(left, columns[a], columns[b]) + after
-            gram[s + a, b] = gram[b, s + a] = gram[a, s + b] = gram[s + b, a] = after
-            gram[s + a, s + b] = gram[s + b, s + a] = after
-        diagonal[a], diagonal[s + a] = gram[a, a], gram[s + a, s + a]
+            later = product(after, columns[a], columns[b])
+            gram[a, b] = gram[b, a] = product(before, columns[a], columns[b]) + later
+            gram[s + a, b] = gram[b, s + a] = gram[a, s + b] = gram[s + b, a] = later
+            gram[s + a, s + b] = gram[s + b, s + a] = later
         cross[s + a] = right[2][h, columns[a]]
         cross[a] = left[2][h, columns[a]] + cross[s + a]
-    return columns[:s], gram, diagonal, cross
+    for a in range(2 * s if g > 0 else 0):
+        cross[a] += row[a] * value
+        for b in range(2 * s):
+            gram[a, b] += row[a] * row[b]
+    return gram, cross, left[3][h] + right[3][h] + value**2
 
 
 @kernel
-def change_gains(
-    left: Side,
-    right: Side,
-    total: Floats,
-    count: int,
-    used: Bools,
-    factor: Floats,
-    prior_squares: Floats,
-    prior_rows: float,
-) -> Floats:
-    """Let the `used` coefficients change one by one, best first. Return each one's deviance.
+def contrast(
+    x: Floats, group: Ints, links: Floats, left: tuple, right: tuple, used: Bools, free: Bools,
+    outside: Floats, noise: Floats, inflation: Floats,
+) -> tuple[Floats, Floats, Floats]:  # fmt: skip
+    """Fit the `used` coefficients on both sides, letting the `free` ones change, best first.
 
-    `factor` is how far each coefficient's variance exceeds the one for independent noise. The
-    noise is judged as if `prior_rows` more rows had left `prior_squares`.
+    Returns each change's deviance, the coefficients (2, p_y, p_x), and the rows that each
+    response's first change is worth. `outside` is what the other rows know of each shared
+    coefficient. The rows of `noise` are each response's excess variance on this window, prior
+    sum of squares, and prior rows.
     """
-    gains = np.zeros(used.shape)
-    for h in range(len(used)):
-        columns, gram, diagonal, cross = _joint(left, right, h, used[h])
-        s = len(columns)
-        shared, changes = np.empty(2 * s, np.bool_), np.empty(2 * s, np.bool_)
-        for a in range(2 * s):
-            shared[a], changes[a] = a < s, a >= s
-        order, _, coordinate = forward(
-            gram, gram[:0], diagonal, cross, total[h], count, shared, changes, 0.0, 1.0
-        )
-        rss = total[h]
-        for step in range(len(order)):
-            rss = max(rss - coordinate[step] ** 2, 0.0)
-            if order[step] >= s:
-                j = columns[order[step] - s]
-                explained = coordinate[step] ** 2 / factor[h, j]
-                spare = count - step - 1 + prior_rows
-                gains[h, j] = deviance(explained, rss + prior_squares[h], 1.0, spare)
-    return gains
-
-
-@kernel
-def joint_fit(left: Side, right: Side, count: int, used: Bools, changed: Bools) -> Floats:
-    """Return both sides' coefficients, (2, p_y, p_x), where only the `changed` ones differ."""
-    fitted = np.zeros((2, used.shape[0], used.shape[1]))
-    for h in range(len(used)):
-        columns, gram, diagonal, cross = _joint(left, right, h, used[h])
-        s = len(columns)
-        forced = np.empty(2 * s, np.bool_)
+    (p_y, p), count = used.shape, left[8] - left[7] + right[8] - right[7]
+    gains, fits, worth = np.zeros((p_y, p)), np.zeros((2, p_y, p)), np.empty(p_y)
+    balance, columns = (left[8] - left[7]) * (right[8] - right[7]) / count, np.empty(p, np.int64)
+    for h in range(p_y):
+        s, g, worth[h] = 0, group[h], balance
+        for j in range(p):
+            columns[s] = j
+            s += used[h, j]
+        gram, cross, rss = _joint(x, g, h, left, right, columns[:s], links[h])
+        roles, work = np.zeros((2, 2 * s), np.bool_), np.zeros((2, 2 * s))
         for a in range(s):
-            forced[a], forced[s + a] = True, changed[h, columns[a]]
-        order, factor, coordinate = forward(
-            gram, gram[:0], diagonal, cross, 0.0, count, forced, forced, 0.0, 1.0
+            roles[0, a], roles[1, s + a] = True, free[h, columns[a]]
+            gram[a, a] += outside[h, columns[a]]
+            work[0, a], work[0, s + a] = gram[a, a], gram[s + a, s + a]
+        path = forward(
+            (gram, x[g], left[7], right[8], cross), work[0], cross, rss, roles[0], roles[1], 0.0
         )
-        coefficients = back_substitute(order, factor, coordinate)
+        first = True
+        for step in range(len(path[0])):
+            a, explained = path[0][step], path[2][step] ** 2
+            rss = max(rss - explained, 0.0)
+            if a >= s:
+                if first and g > 0:
+                    worth[h], first = min(max(path[1][step, a] ** 2, 1.0), balance), False
+                spare = count - step - 1 - (g > 0) + noise[2, h]
+                explained /= noise[0, h] * inflation[h, columns[a - s]]
+                gains[h, columns[a - s]] = deviance(explained, rss + noise[1, h], 1.0, spare)
+        back_substitute(path, work[1])
         for a in range(s):
-            fitted[0, h, columns[a]] = coefficients[a]
-            fitted[1, h, columns[a]] = coefficients[a] + coefficients[s + a]
-    return fitted
+            fits[0, h, columns[a]], fits[1, h, columns[a]] = work[1, a], work[1, a] + work[1, s + a]
+    return gains, fits, worth
 
 
 @kernel
@@ -136,22 +131,3 @@ def sparse_evidence(ascending: Floats, free: int, overlap: Floats) -> tuple[floa
         if evidence > best:
             best, least = evidence, gain
     return best, least
-
-
-@kernel
-def dense_evidence(
-    explained: Floats, rss: Floats, tested: Floats, spare: Floats, second: float, third: float
-) -> float:
-    """Return the evidence that all coefficients change, from one F test for each response.
-
-    The sum of correlated tests is matched to a shifted chi-square in three moments (Pearson),
-    given the `second` and `third` moments of their correlation matrix's eigenvalues.
-    """
-    total = df = 0.0
-    for h in range(len(rss)):
-        if spare[h] >= 1 and tested[h] > 0 and explained[h] > 0.0:
-            total += deviance(explained[h], rss[h], tested[h], spare[h])
-            df += tested[h]
-    scale = third / second
-    matched = df * second / scale**2
-    return surprise((total - df) / scale + matched, matched)

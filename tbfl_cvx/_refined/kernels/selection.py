@@ -1,8 +1,4 @@
-"""Least squares on one segment from its moments, with and without selection of predictors.
-
-A segment comes as a Gram matrix or, when it has fewer rows than predictors, as the rows
-themselves, so that no Gram matrix outgrows the data. The one not in use is empty.
-"""
+"""Least squares on one segment from its moments, with and without selection of predictors."""
 
 import numpy as np
 
@@ -14,6 +10,19 @@ COLLINEAR = 1e-10
 # Forward selection goes on until it is this many penalties worse than its best, because each of
 # many equal effects looks weak until the others are in.
 LOOKAHEAD = 3.0
+
+#: A Gram matrix or, if that is empty because it would outgrow the data, what stands for it: the
+#: predictors (p, n), the segment's bounds, and a vector whose outer product is taken off.
+Gram = tuple[Floats, Floats, int, int, Floats]
+#: The predictors in order of entry, the Cholesky factor's rows, and the response's coordinates.
+Path = tuple[Ints, Floats, Floats]
+
+
+@kernel
+def product(gram: Gram, a: int, b: int) -> float:
+    """Return one entry of the Gram matrix."""
+    matrix, x, start, stop, less = gram
+    return matrix[a, b] if len(matrix) else dot(x[a], x[b], start, stop) - less[a] * less[b]
 
 
 @kernel
@@ -27,26 +36,19 @@ def deviance(explained: float, left: float, tested: float, spare: float) -> floa
 
 @kernel
 def forward(
-    gram: Floats,
-    rows: Floats,
-    diagonal: Floats,
-    cross: Floats,
-    total: float,
-    count: int,
-    forced: Bools,
-    optional: Bools,
+    gram: Gram, diagonal: Floats, cross: Floats, total: float, forced: Bools, optional: Bools,
     price: float,
-    floor: float,
-) -> tuple[Ints, Floats, Floats]:
+) -> Path:  # fmt: skip
     """Enter the forced predictors, then the best optional ones while each is worth `price`.
 
-    This is a pivoted Cholesky factorisation. It returns the predictors in order of entry, the
-    factor's rows, and the response's coordinates, whose squares are what each one explains.
+    This is a pivoted Cholesky factorisation. A coordinate's square is what its predictor explains.
     """
-    p = len(cross)
+    p, count = len(cross), gram[3] - gram[2]
     most = min(p, count)
-    order, factor, coordinate = np.empty(most, np.int64), np.empty((most, p)), np.empty(most)
-    left, unexplained = diagonal.copy(), cross.copy()
+    order, factor, work = np.empty(most, np.int64), np.empty((most, p)), np.empty((3, p))
+    left, unexplained, coordinate = work[0], work[1], work[2]
+    for j in range(p):
+        left[j], unexplained[j] = diagonal[j], cross[j]
     size = kept = 0
     score = best_score = 0.0
     while size < most:
@@ -62,9 +64,7 @@ def forward(
             break
         row, length = factor[size], np.sqrt(left[best])
         for j in range(p):
-            row[j] = gram[best, j] if len(gram) else 0.0
-        for t in range(len(rows)):
-            subtract(row, -rows[t, best], rows[t], 0, p)
+            row[j] = product(gram, best, j)
         for earlier in range(size):
             subtract(row, factor[earlier, best], factor[earlier], 0, p)
         order[size], coordinate[size] = best, unexplained[best] / length
@@ -73,10 +73,10 @@ def forward(
             left[j] -= row[j] ** 2
             unexplained[j] -= row[j] * coordinate[size]
         left[best] = 0.0
-        total = max(total - coordinate[size] ** 2, 0.0)
+        total -= coordinate[size] ** 2
         size += 1
-        if not forced[best]:
-            score += deviance(gain, total + floor, 1.0, float(count - size)) - price
+        if not forced[best] and price > 0.0:
+            score += deviance(gain, max(total, 1e-300), 1.0, float(count - size)) - price
         if score >= best_score:
             kept, best_score = size, score
         elif score < best_score - LOOKAHEAD * price:
@@ -85,116 +85,93 @@ def forward(
 
 
 @kernel
-def back_substitute(order: Ints, factor: Floats, coordinate: Floats) -> Floats:
-    """Return the coefficients of all predictors, given coordinates in the factor's basis."""
-    coefficients = np.zeros(factor.shape[1])
+def back_substitute(path: Path, coefficients: Floats) -> None:
+    """Write the entered predictors' coefficients into an array of zeros."""
+    order, factor, coordinate = path
     for s in range(len(order) - 1, -1, -1):
         known = dot(factor[s], coefficients, 0, len(coefficients))
         coefficients[order[s]] = (coordinate[s] - known) / factor[s, order[s]]
-    return coefficients
 
 
 @kernel
-def _coordinates(order: Ints, factor: Floats, vector: Floats) -> Floats:
+def _coordinates(path: Path, vector: Floats) -> Floats:
     """Return ``c`` with ``factor' c = vector`` on the entered predictors."""
-    left, coordinate = vector.copy(), np.empty(len(order))
+    order, factor, _ = path
+    coordinate = np.empty(len(order))
     for s in range(len(order)):
-        coordinate[s] = left[order[s]] / factor[s, order[s]]
-        if coordinate[s] != 0.0:
-            subtract(left, coordinate[s], factor[s], 0, len(left))
+        left = vector[order[s]]
+        for earlier in range(s):
+            left -= coordinate[earlier] * factor[earlier, order[s]]
+        coordinate[s] = left / factor[s, order[s]]
     return coordinate
 
 
 @kernel
-def _weakest(order: Ints, factor: Floats, coefficients: Floats, forced: Bools) -> tuple[int, float]:
-    """Return the optional predictor whose removal costs the least sum of squares, and the cost."""
-    weakest, least, unit = -1, np.inf, np.zeros(len(coefficients))
-    for j in order:
-        if not forced[j]:
-            unit[j] = 1.0
-            direction = _coordinates(order, factor, unit)
-            unit[j] = 0.0
-            cost = coefficients[j] ** 2 / dot(direction, direction, 0, len(order))
-            if cost < least:
-                weakest, least = j, cost
-    return weakest, least
+def _select(
+    gram: Gram, diagonal: Floats, cross: Floats, total: float, first: Bools, optional: Bools,
+    forced: Bools, price: float,
+) -> tuple[Floats, float, int]:  # fmt: skip
+    """Select forwards from the `first` predictors, then drop each that is not worth `price`.
 
-
-@kernel
-def sparse_fit(
-    gram: Floats,
-    rows: Floats,
-    diagonal: Floats,
-    cross: Floats,
-    total: Floats,
-    count: int,
-    mask: Bools,
-    forced: Bools,
-    price: float,
-    floor: Floats,
-    origin: Floats,
-    origin_level: Floats,
-) -> tuple[Floats, Bools, Floats, Bools]:
-    """Fit each response by forward selection, then backward elimination, with no shrinkage.
-
-    If `origin` is not empty, a fit is also made to pass through `origin_level` at that point,
-    where that costs less than `price`. Returns the coefficients, their support, the residual sums
-    of squares, and which fits were so constrained.
+    Return the coefficients, the residual sum of squares, and how many are left.
     """
-    fitted, support = np.zeros(cross.shape), np.zeros(cross.shape, np.bool_)
-    rss, through = np.empty(len(cross)), np.zeros(len(cross), np.bool_)
-    none = np.zeros(len(forced), np.bool_)
-    for h in range(len(cross)):
-        chosen, must, may = support[h], forced, mask[h].copy()
-        while True:
-            order, factor, coordinate = forward(
-                gram, rows, diagonal, cross[h], total[h], count, must, may, price, floor[h]
-            )
-            for j in order:
-                chosen[j] = True
-            rss[h] = max(total[h] - dot(coordinate, coordinate, 0, len(order)), 0.0) + floor[h]
-            coefficients = back_substitute(order, factor, coordinate)
-            weakest, cost = _weakest(order, factor, coefficients, forced)
-            if weakest < 0 or deviance(cost, rss[h], 1.0, float(count - len(order))) >= price:
-                break
-            chosen[weakest], must, may = False, chosen, none
-        if len(origin):
-            direction = _coordinates(order, factor, origin)
-            spread = dot(direction, direction, 0, len(order))
-            excess = dot(direction, coordinate, 0, len(order)) - origin_level[h]
-            spare = float(count - len(order))
-            if spare >= 1 and deviance(excess**2 / spread, rss[h], 1.0, spare) < price:
-                subtract(coordinate, excess / spread, direction, 0, len(order))
-                coefficients, through[h] = back_substitute(order, factor, coordinate), True
-        subtract(fitted[h], -1.0, coefficients, 0, len(coefficients))
-    return fitted, support, rss, through
+    chosen = forward(gram, diagonal, cross, total, first, optional, price)[0]
+    size, fitted = len(chosen), np.zeros(len(cross))
+    matrix, work, kept = np.empty((size, size)), np.zeros((4, size)), np.empty(size, np.bool_)
+    for a in range(size):
+        for b in range(a + 1):
+            matrix[a, b] = matrix[b, a] = product(gram, chosen[a], chosen[b])
+        work[0, a], work[1, a], kept[a] = matrix[a, a], cross[chosen[a]], True
+    while True:
+        path = forward((matrix, *gram[1:]), work[0], work[1], total, kept, kept, price)
+        rss, weakest, least = (
+            max(total - dot(path[2], path[2], 0, len(path[0])), 1e-300),
+            -1,
+            np.inf,
+        )
+        back_substitute(path, work[2])
+        for a in path[0]:
+            work[3, a] = 1.0
+            direction = _coordinates(path, work[3])
+            cost, work[3, a] = work[2, a] ** 2 / dot(direction, direction, 0, len(direction)), 0.0
+            if cost < least and not forced[chosen[a]]:
+                weakest, least = a, cost
+        done = (
+            weakest < 0
+            or deviance(least, rss, 1.0, float(gram[3] - gram[2] - len(path[0]))) >= price
+        )
+        for a in range(size):
+            fitted[chosen[a]], work[2, a] = work[2, a], 0.0
+        if done:
+            return fitted, rss, len(path[0])
+        kept[weakest] = False
 
 
 @kernel
-def full_fit(
-    gram: Floats,
-    diagonal: Floats,
-    cross: Floats,
-    total: Floats,
-    count: int,
-    mask: Bools,
-    floor: Floats,
+def fit_segment(
+    x: Floats, group: Ints, side: tuple, mask: Bools, forced: Bools, hint: Bools, price: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Fit each response on all its free predictors. Return coefficients, rss and ranks."""
-    fitted, rss, rank = np.zeros(cross.shape), np.empty(len(cross)), np.empty(len(cross))
-    no_rows = np.empty((0, len(diagonal)))
-    order, factor = np.empty(0, np.int64), no_rows
+    """Fit each response without shrinkage. Return the coefficients, the rss and their count.
+
+    With a `price`, predictors are selected, starting from those in `hint`. Without, all those in
+    `mask` enter.
+    """
+    grams, diagonals, cross, total, less, _, _, start, stop = side
+    fitted, rss, size = np.zeros(cross.shape), np.empty(len(cross)), np.empty(len(cross))
+    path = np.empty(0, np.int64), np.empty((0, cross.shape[1])), np.empty(0)
     for h in range(len(cross)):
-        fresh = h == 0
-        for j in range(len(diagonal)):
-            fresh |= mask[h, j] != mask[h - 1, j]
+        g, fresh = group[h], h == 0 or group[h] != group[h - 1]
+        gram, given = (grams[g], x[g], start, stop, less[g]), (diagonals[g], cross[h], total[h])
+        for j in range(cross.shape[1]):
+            fresh = fresh or mask[h, j] != mask[h - 1, j]
+        if price > 0.0:
+            best, rss[h], size[h] = _select(gram, *given, hint[h], mask[h], forced, price)
+            subtract(fitted[h], -1.0, best, 0, len(best))
+            continue
         if fresh:
-            free = mask[h].copy()
-            order, factor, _ = forward(
-                gram, no_rows, diagonal, cross[h], total[h], count, free, free, 0.0, floor[h]
-            )
-        coordinate = _coordinates(order, factor, cross[h])
-        subtract(fitted[h], -1.0, back_substitute(order, factor, coordinate), 0, len(diagonal))
-        rss[h] = max(total[h] - dot(coordinate, coordinate, 0, len(order)), 0.0) + floor[h]
-        rank[h] = len(order)
-    return fitted, rss, rank
+            path = forward(gram, *given, mask[h], mask[h], price)
+        else:  # The same factor serves.
+            path = path[0], path[1], _coordinates(path, cross[h])
+        back_substitute(path, fitted[h])
+        rss[h], size[h] = total[h] - dot(path[2], path[2], 0, len(path[0])), len(path[0])
+    return fitted, rss, size

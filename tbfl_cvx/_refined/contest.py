@@ -1,0 +1,202 @@
+"""The search from two starts, and the choice between the explanations that they lead to."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tbfl_cvx._refined.evidence import THRESHOLD, Criterion
+from tbfl_cvx._refined.explanation import MIN_LENGTH, MOST_CREDIT, Explanation, explain
+from tbfl_cvx._refined.location import centre, escape
+from tbfl_cvx._refined.outliers import step_scale
+from tbfl_cvx._refined.proposals import scan
+from tbfl_cvx._refined.sample import Sample
+from tbfl_cvx._refined.search import Search
+from tbfl_cvx._refined.segments import ENOUGH_ROWS
+from tbfl_cvx._refined.wander import Wander
+
+# Noise and changes are fitted in turn. They usually agree after two rounds.
+MOST_ROUNDS = 8
+# Wandering noise that is cut into steps always leaves some below this many times the threshold.
+UNMISTAKABLE = 5.0
+# With more proposals than this, the noise is fitted before any of them is weighed.
+MANY = 100
+# Noise does not space its proposals as evenly as this.
+REGULAR = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """Another explanation, the `noise` option that selects it, and how much more it costs."""
+
+    noise: str
+    explanation: Explanation
+    margin: float
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """Finds the best explanation of one sample."""
+
+    sample: Sample
+    min_length: int
+    sensitivity: float = 1.0
+    count: int | None = None
+    propose: bool = True
+
+    @property
+    def burst(self) -> int:
+        """The most unusual rows together that are outliers, and not a segment."""
+        return min(self.min_length, MIN_LENGTH) - 1
+
+    def run(self, noise: str) -> tuple[Explanation, Rival | None]:
+        """Return the explanation that `noise` asks for, and its nearest rival."""
+        entries = self._entries(noise)
+        best = self._cheapest(list(entries.values()))
+        if self.count is not None:  # Start from whichever needs the least forcing.
+            best = min(
+                [best, *entries.values()], key=lambda e: abs(len(e.points) - 2 - (self.count or 0))
+            )
+            points = Search(best.criterion, self.min_length).force_count(best.points, self.count)
+            return self.polish(replace(best, points=points)), None
+        name = "dependent" if best.white else "independent"
+        if name not in entries or entries[name].points == best.points:
+            return self.polish(best), None
+        # Regular spacing can settle the choice for steps, but should not silence the doubt.
+        theirs, ours = (
+            each.costs(self.sensitivity, not best.white).sum() for each in (entries[name], best)
+        )
+        return self.polish(best), Rival(name, entries[name], float(theirs - ours))
+
+    def _entries(self, noise: str) -> dict[str, Explanation]:
+        """Search from many changes in white noise, then from none, as far as `noise` allows."""
+        blank, entries = self.fit([0, self.sample.n]), {}
+        if noise != "dependent":
+            start = self._oversegment(blank)
+            if noise == "independent" or not (many := self._thin(start)):
+                many = entries["independent"] = self.alternate(
+                    self.settle(start, MOST_CREDIT), True
+                )
+                if noise == "independent":
+                    return entries
+            many = entries["many"] = self.alternate(many)
+            if many.white:
+                entries = {"many": many}
+                if (many.own_strengths > UNMISTAKABLE * THRESHOLD).all():
+                    return entries
+        return entries | {"dependent": self.alternate(blank)}
+
+    def _cheapest(self, entries: list[Explanation]) -> Explanation:
+        """Return the best, after trying each response with the noise that suits it best."""
+        if len(entries) == 1:
+            return entries[0]
+        costs = np.array([each.costs(self.sensitivity) for each in entries])
+        best = entries[costs.sum(axis=1).argmin()]
+        wanders = [entries[i].wanders[h] for h, i in enumerate(costs.argmin(axis=0))]
+        if any(wanders == each.wanders for each in entries):
+            return best
+        points = sorted({row for each in entries for row in each.points})
+        mixed = self.alternate(self.settle(self.fit(points, wanders, best)))
+        return mixed if mixed.costs(self.sensitivity).sum() < costs.sum(axis=1).min() else best
+
+    def fit(
+        self,
+        points: list[int],
+        wanders: list[Wander] | None = None,
+        before: Explanation | None = None,
+    ) -> Explanation:
+        """Return the explanation with the given changes and noise."""
+        if before is None:
+            before = explain(self.sample, points, wanders, None, self.burst)
+            for _ in range(0 if self.sample.only_level else 3):  # A wild value bends the first fit.
+                before = explain(self.sample, points, wanders, before, self.burst)
+                if not len(before.outliers.wild.rows):
+                    break
+            return before
+        return explain(self.sample, points, wanders, before, self.burst)
+
+    def refit(self, last: Explanation) -> Explanation:
+        """Return the explanation with the same changes, and the noise that suits them."""
+        return self.fit(last.points, [each.wander for each in last.readings(self.min_length)], last)
+
+    def settle(self, given: Explanation, credit: float | None = None) -> Explanation:
+        """Return the explanation with the same noise, and the changes that suit it."""
+        search = Search(given.criterion, self.min_length, self.propose)
+        points = search.settle(
+            given.points, self._needed(given.credit if credit is None else credit)
+        )
+        return replace(given, points=points)
+
+    def alternate(self, given: Explanation, independent: bool = False) -> Explanation:
+        """Fit the noise and the changes in turn, until they agree."""
+        seen: list[list[int]] = []
+        while given.points not in seen and len(seen) < MOST_ROUNDS:
+            seen.append(given.points)
+            given = self.settle(
+                self.fit(given.points, None, given) if independent else self.refit(given)
+            )
+        return given
+
+    def polish(self, best: Explanation) -> Explanation:
+        """Place each change finally. That costs more than a move, so it comes last."""
+        search = Search(best.criterion, self.min_length)
+        least = min([THRESHOLD / self.sensitivity, *best.own_strengths + best.credit])
+        for place in (escape, centre):
+            moved = replace(best, points=search.move(best.points, place))
+            best = moved if (moved.own_strengths + moved.credit >= least).all() else best
+        return best
+
+    def _needed(self, credit: float) -> float:
+        return THRESHOLD / self.sensitivity - credit / max(self.sensitivity, 1.0)
+
+    def _oversegment(self, blank: Explanation) -> Explanation:
+        """Cut wherever white noise would suggest a change, judging its size from row to row."""
+        segments, n = blank.criterion.segments, self.sample.n
+        e = segments.unfiltered
+        if self.sample.slopes:
+            e = e - segments.fit(0, n).coefficients @ self.sample.x
+        variance = np.square(step_scale(e))
+        variance = np.where(
+            variance > self.sample.floor, variance, blank.criterion.noise.variance / 4
+        )
+        rough = Criterion(
+            segments,
+            replace(
+                blank.criterion.noise,
+                variance=variance,
+                prior_rows=0.0 if self.sample.slopes else ENOUGH_ROWS,
+                inflation=np.ones(self.sample.free.shape),
+            ),
+            blank.criterion.information,
+        )
+        rows = scan(rough, 0, n, self.min_length)[0] if self.propose else []
+        taken = np.zeros(n + self.min_length, bool)
+        for row in [*rows, *self.sample.candidates]:
+            if self.min_length <= row <= n - self.min_length:
+                taken[row] |= not taken[row - self.min_length + 1 : row + self.min_length].any()
+        return replace(blank, criterion=rough, points=[0, *np.flatnonzero(taken).tolist(), n])
+
+    def _thin(self, given: Explanation) -> Explanation | None:
+        """Scan again under the noise around a crowd of proposals, while that thins them.
+
+        Weighing each would take long. Return None if the crowd is small or regular, or if its
+        noise is white.
+        """
+        n, blank, crowd = self.sample.n, given, len(given.points)
+        lengths = np.diff(given.points)
+        regular = np.median(abs(lengths - np.median(lengths))) < REGULAR * np.median(lengths)
+        while crowd > MANY and self.propose and not regular:
+            readings = given.readings(self.min_length)
+            blank = self.fit([0, n], [each.wander for each in readings], blank)
+            noise = replace(
+                blank.criterion.noise,
+                variance=np.array([each.variance for each in readings]),
+                inflation=np.ones(self.sample.free.shape),
+            )
+            rows = scan(
+                Criterion(blank.criterion.segments, noise), 0, n, self.min_length, THRESHOLD / 2
+            )[0]
+            given, crowd = (
+                replace(blank, points=[0, *rows, n]),
+                len(rows) * (len(rows) < 0.9 * crowd),
+            )
+        return None if given.white else given

@@ -1,0 +1,146 @@
+"""What a result reports of an explanation: coefficients, their errors, strengths and intervals."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from tbfl_cvx._core.scaling import Scaling
+from tbfl_cvx._core.types import Floats
+from tbfl_cvx._refined.explanation import Explanation, shared_moments
+from tbfl_cvx._refined.location import profile
+from tbfl_cvx._refined.search import windows
+from tbfl_cvx._refined.segments import Fit, Segments
+
+
+def describe(best: Explanation, scaling: Scaling) -> dict[str, Any]:
+    """Return the fields of `Result` that follow from an explanation. This uses it up."""
+    criterion, sample = best.criterion, best.criterion.sample
+    shape = (-1, len(sample.y), len(sample.x))
+    changed, profiles, jumps = [], [], []
+    for window in windows(best.points):
+        changed.append(criterion.changed(criterion.weigh(*window)))
+        profiles.append(profile(criterion, *window))
+        jumps.append(
+            np.zeros(shape[1:]) if best.white else np.diff(criterion.fits(*window)[0], axis=0)[0]
+        )
+    strengths = best.own_strengths + best.credit
+    coefficients, errors = _coefficients(best, _with_mild_outliers(best), scaling)
+    sharp = replace(scaling, y_centre=0 * scaling.y_centre).to_user_units(
+        np.reshape(jumps, shape)[..., :-1]
+    )
+    white = np.array([not each.phi - each.rho and not each.slope for each in best.wanders])[:, None]
+    return {
+        "change_points": sample.rows[np.array(best.points[1:-1], int)],
+        "strengths": strengths,
+        "changed": np.reshape(changed, shape)[..., :-1].astype(bool),
+        "profiles": tuple(profiles),
+        "coefficients": coefficients,
+        "standard_errors": errors,
+        "jumps": np.where(white, np.diff(coefficients, axis=0), sharp),
+    }
+
+
+def _with_mild_outliers(best: Explanation) -> Segments:
+    """Return the segments as reported coefficients see them: raw, but for wild values."""
+    segments, found = best.criterion.segments, best.outliers
+    mild = abs(found.offset) < 2 * found.reach
+    if not mild.any():
+        return segments
+    segments.unfiltered[found.columns[mild], found.rows[mild]] -= found.pull[mild]
+    return Segments(segments.sample, segments.unfiltered, segments.wanders)
+
+
+def _coefficients(best: Explanation, segments: Segments, scaling: Scaling) -> tuple[Floats, Floats]:
+    """Return each segment's sparse fit and its standard errors, in the user's units."""
+    sample, level = segments.sample, segments.sample.level
+    # The user's intercept is `origin` times the standardised coefficients, less `target`.
+    origin = np.append(-scaling.x_centre / scaling.x_scale, 0.0) + (
+        np.arange(len(sample.x)) == level
+    )
+    target, common = -scaling.y_centre / scaling.y_scale, best.common * sample.shared
+    known = {
+        h: shared_moments(segments, best.points, h, sample.shared[h])[0]
+        for h in np.flatnonzero(sample.shared.any(axis=1)).tolist()
+    }
+    matrices, errors = [], []
+    for start, stop in pairwise(best.points):
+        fit = segments.select(start, stop)
+        beta, variances, zeroed = (
+            fit.coefficients + common,
+            np.zeros(common.shape),
+            np.zeros(len(common), bool),
+        )
+        for h in (
+            np.flatnonzero((segments.group > 0) | (best.common[:, -1] != 0)).tolist()
+            if level >= 0 and sample.free[:, level].any()
+            else ()
+        ):
+            # Under memory or a trend, a segment's level is still its plain mean.
+            x = sample.x[:, start:stop].mean(axis=1)
+            beta[h, level] += (
+                segments.unfiltered[h, start:stop].mean()
+                - fit.coefficients[h] @ x
+                + best.common[h, -1] * x[-1]
+            )
+        for alike in _alike(segments, fit, bool(known)):
+            h = alike[0]
+            used = np.flatnonzero((fit.coefficients[h] != 0) | sample.shared[h])
+            inverse, variances[alike] = _inverse(segments, fit, h, used, known.get(h))
+            if level in used:
+                direction = inverse @ origin[used]
+                variances[alike, level] = spread = origin[used] @ direction
+                # The user's intercept too must earn its place.
+                excess, spare = beta[alike] @ origin - target[alike], fit.count - fit.size[alike]
+                cost = (spare - 0.5) * np.log1p(excess**2 / spread / fit.rss[alike])
+                drop = (
+                    (spare >= 1)
+                    & (cost < segments.price(fit.count))
+                    & (segments.group[h] == 0)
+                    & (h not in known)
+                    & (best.common[alike, -1] == 0)
+                )
+                beta[np.array(alike)[:, None], used] -= np.outer(drop * excess / spread, direction)
+                zeroed[alike] = drop
+        matrices.append(scaling.to_user_units(beta[:, :-1]))
+        matrices[-1][zeroed, level] = 0.0
+        noise = np.where(
+            sample.shared, best.criterion.noise.variance[:, None], fit.variance[:, None]
+        )
+        variances *= (noise * best.criterion.noise.inflation) * (sample.free | sample.shared)
+        errors.append(np.sqrt(variances[:, :-1]) * scaling.y_scale[:, None] / abs(scaling.x_scale))
+    return np.array(matrices), np.array(errors)
+
+
+def _alike(segments: Segments, fit: Fit, each_alone: bool) -> list[list[int]]:
+    """Group the responses that have the same predictors and noise."""
+    groups: dict[Any, list[int]] = {}
+    for h, (g, used) in enumerate(zip(segments.group.tolist(), fit.coefficients != 0, strict=True)):
+        groups.setdefault(h if each_alone else (g, used.tobytes()), []).append(h)
+    return list(groups.values())
+
+
+def _inverse(
+    segments: Segments, fit: Fit, h: int, used: Floats, known: Floats | None
+) -> tuple[Floats, Floats]:
+    """Return the inverse information of the `used` coefficients, and each coefficient's variance.
+
+    One that is not used has the variance that it would have if it were added.
+    """
+    sample, g = segments.sample, segments.group[h]
+    columns = segments.gram(fit, h, used, slice(None))
+    gram, shared = columns[:, used], sample.shared[h, used]
+    if g and sample.level in used:  # However slow the noise, a level is as certain as one row is.
+        phi, rho, at = segments.phi[g], segments.rho[g], list(used).index(sample.level)
+        gram[at, at] += 1 / (1 + (phi - rho) ** 2 / (1 - phi**2))
+    if known is not None:  # The other segments know the shared coefficients too.
+        across = gram[shared][:, ~shared]
+        gram[np.ix_(shared, shared)] = (
+            known + across @ np.linalg.pinv(gram[~shared][:, ~shared]) @ across.T
+        )
+    inverse = np.linalg.pinv(gram, rcond=1e-14, hermitian=True)
+    left = fit.side[1][g] - np.einsum("aj,aj->j", columns, inverse @ columns)
+    variances = np.divide(1, left, out=np.full(len(left), np.nan), where=left > 1e-9 * fit.count)
+    variances[used] = inverse.diagonal()
+    return inverse, variances

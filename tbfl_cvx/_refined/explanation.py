@@ -1,0 +1,230 @@
+"""A whole explanation of the data, changes and noise together, and what it costs to state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from math import log
+
+import numpy as np
+
+from tbfl_cvx._core.types import Floats
+from tbfl_cvx._refined.evidence import THRESHOLD, Criterion
+from tbfl_cvx._refined.noise import measure_noise
+from tbfl_cvx._refined.outliers import Outliers, find_outliers
+from tbfl_cvx._refined.sample import Sample
+from tbfl_cvx._refined.search import windows
+from tbfl_cvx._refined.segments import Segments
+from tbfl_cvx._refined.wander import WHITE, Reading, Residual, Wander
+
+# Up to four unusual rows together are outliers; five are a segment. With fewer, two or three
+# large values of heavy-tailed noise could agree closely enough to pass for a level.
+MIN_LENGTH = 5
+# Beyond the log of its spacing, a change costs this much log likelihood for its size.
+SIZE_COST = 2.0
+# Each further change at no regular spacing costs this much more. Without it, steps fit a drift
+# about as well as the drift itself does.
+IRREGULAR = 1.0
+# Changes below this many times the threshold are faint, and vouch for each other.
+FAINT, MOST_CREDIT = 3.0, 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """Changes, and the noise that was fitted around them.
+
+    Attributes
+    ----------
+    points : list of int
+        0, the changes, and n.
+    criterion : Criterion
+    common : (p_y, p) array
+        The shared coefficients, and each trend's slope.
+    outliers : Outliers
+    """
+
+    points: list[int]
+    criterion: Criterion
+    common: Floats
+    outliers: Outliers
+
+    @property
+    def wanders(self) -> Sequence[Wander]:
+        """Each response's noise."""
+        return self.criterion.segments.wanders
+
+    @property
+    def white(self) -> bool:
+        """Whether all the noise is white."""
+        return all(each == WHITE for each in self.wanders)
+
+    @cached_property
+    def own_strengths(self) -> Floats:
+        """The strength of each change, on its own evidence."""
+        return np.array([self.criterion.strength(*window) for window in windows(self.points)])
+
+    @cached_property
+    def credit(self) -> float:
+        """What each change gains from company.
+
+        Where a coefficient has changed several times, one more change is likelier. And one faint
+        change may be chance, but a dozen in the same coefficient are not.
+        """
+        leaders = np.array([self.criterion.leader(*window) for window in windows(self.points)], int)
+        held = self.own_strengths > THRESHOLD - MOST_CREDIT
+        every, faint = (
+            log(max(np.bincount(leaders[among]).max(initial=0) - 1, 1))
+            for among in (
+                self.own_strengths > THRESHOLD,
+                held & (self.own_strengths < FAINT * THRESHOLD),
+            )
+        )
+        return max(min(every, MOST_CREDIT / 3), min(2.5 * faint, MOST_CREDIT))
+
+    def residual(self, h: int) -> Residual:
+        """Return what the changes and the model's shared coefficients leave of one response."""
+        segments, sample = self.criterion.segments, self.criterion.sample
+        e = segments.unfiltered[h]
+        if segments.wanders[h].cycles or self.common[h, -1]:
+            e = e + segments.wanders[h].season(sample.rows) + self.common[h, -1] * sample.x[-1]
+        if sample.slopes:
+            fits = (
+                segments.fit(a, b).coefficients[h] @ sample.x[:, a:b]
+                for a, b in pairwise(self.points)
+            )
+            e = e - np.concatenate(list(fits))
+        return Residual(e, np.array(self.points), sample, h)
+
+    def readings(self, min_length: int) -> list[Reading]:
+        """Return the noise that suits each response best, given these changes."""
+        sample = self.criterion.sample
+        # A model that has time among its predictors needs no trend in its noise.
+        drifts = sample.level >= 0 and abs(sample.x[:-1] @ sample.x[-1]).max() < 0.99 * sample.n
+        return [
+            self.residual(h).best(sample.x[-1] if drifts else None, min_length)
+            for h in range(len(sample.y))
+        ]
+
+    def costs(self, sensitivity: float, regular: bool = True) -> Floats:
+        """Return minus each response's log likelihood, plus the prices of its noise and changes.
+
+        A change is priced by the log of the rows among which it lies, which are few if the changes
+        come regularly. The responses share that in proportion to what they gain from it.
+        """
+        segments, sample, lengths = (
+            self.criterion.segments,
+            self.criterion.sample,
+            np.diff(self.points),
+        )
+        costs = np.array(
+            [self.residual(h).reading(each).cost for h, each in enumerate(self.wanders)]
+        )
+        count, scatter = len(lengths) - 1, np.mean(abs(lengths - np.median(lengths)))
+        place = log(sample.n / max(count, 1)) + IRREGULAR * (1 - 1 / max(count, 1))
+        if regular and count > 3 and 4 * scatter < sample.n / count:
+            place = log(0.4 + 2 * scatter) + place / count
+        for window in windows(self.points):
+            evidence = self.criterion.weigh(*window)
+            sizes = np.log(np.maximum(evidence.gains, 1.0)) / 2  # Occam's factor for each jump.
+            sizes.flat[sizes.argmax()] = SIZE_COST / sensitivity - 0.5
+            gains = evidence.gains.sum(axis=1) + 1e-9
+            costs += (
+                0.5
+                + sizes.sum(axis=1)
+                + (place / sensitivity + evidence.choice) * gains / gains.sum()
+            )
+        for ends in pairwise(self.points if sample.slopes else []):
+            costs += np.maximum(segments.fit(*ends).size - (segments.group > 0) - 1, 0)
+        return costs
+
+
+def explain(
+    sample: Sample, points: list[int], wanders: Sequence[Wander] | None, before: Explanation | None,
+    burst: int,
+) -> Explanation:  # fmt: skip
+    """Fit everything else, given the changes and each response's noise (None for independent).
+
+    The explanation `before` supplies the fits that outliers are judged against.
+    """
+    noises = list(wanders or [WHITE] * len(sample.y))
+    common = np.zeros(sample.free.shape) if before is None else before.common * sample.shared
+    common[:, -1] = [each.slope for each in noises]
+    shared = sample.shared | (common != 0)
+    y, outliers = _tamed(sample, replace(before, points=points) if before else None, burst)
+    if before and before.wanders == noises and outliers.same_as(before.outliers):
+        segments, outliers, common = before.criterion.segments, before.outliers, before.common
+    else:
+        segments = Segments(sample, _without(sample, y, common, noises), noises)
+    information = np.zeros(common.shape)
+    if shared.any():
+        step, information = _fit_shared(segments, points, shared)
+        common = common + step
+        segments = Segments(sample, segments.unfiltered - step @ sample.x, noises)
+    noise = measure_noise(segments, points[1:-1], independent=wanders is None)
+    return Explanation(points, Criterion(segments, noise, information), common, outliers)
+
+
+def _without(sample: Sample, y: Floats, common: Floats, wanders: Sequence[Wander]) -> Floats:
+    """Return the responses less their shared effects, trends and seasons."""
+    if common.any() or any(each.cycles for each in wanders):
+        return y - common @ sample.x - np.array([each.season(sample.rows) for each in wanders])
+    return y
+
+
+def _tamed(sample: Sample, fitted: Explanation | None, burst: int) -> tuple[Floats, Outliers]:
+    """Return the responses with outliers pulled in. A level alone needs no fit to find them."""
+    if sample.only_level and fitted is not None:
+        return sample.y, fitted.outliers
+    if fitted is None:
+        found = find_outliers(sample.y, burst if sample.only_level else 0)
+        return found.pulled_in(sample.y), found
+    left, points = _without(sample, sample.y, fitted.common, fitted.wanders), fitted.points
+    fits, e = (
+        [fitted.criterion.segments.fit(*ends).coefficients for ends in pairwise(points)],
+        left.copy(),
+    )
+    for fit, (start, stop) in zip(fits, pairwise(points), strict=True):
+        e[:, start:stop] -= fit @ sample.x[:, start:stop]
+    found = find_outliers(e, burst)
+    # A row that suits a neighbouring segment is no outlier: the change may be misplaced.
+    segment, far = np.searchsorted(points, found.rows, "right") - 1, np.ones(len(found.rows), bool)
+    for other in (np.maximum(segment - 1, 0), np.minimum(segment + 1, len(fits) - 1)):
+        fitted_values = np.einsum(
+            "ij,ji->i", np.array(fits)[other, found.columns], sample.x[:, found.rows]
+        )
+        far &= (other == segment) | (
+            abs(left[found.columns, found.rows] - fitted_values) > found.reach
+        )
+    found = found.only(far)
+    return found.pulled_in(sample.y.copy()) if len(found.rows) else sample.y, found
+
+
+def _fit_shared(segments: Segments, points: list[int], shared: Floats) -> tuple[Floats, Floats]:
+    """Return the least squares step in the shared coefficients, and the information on each."""
+    step, information = np.zeros(shared.shape), np.zeros(shared.shape)
+    for h in np.flatnonzero(shared.any(axis=1)).tolist():
+        matrix, score = shared_moments(segments, points, h, shared[h])
+        inverse = np.linalg.pinv(matrix, rcond=1e-10, hermitian=True)
+        step[h, shared[h]] = inverse @ score
+        information[h, shared[h]] = (
+            1 / np.maximum(inverse.diagonal(), 1e-300) * (inverse.diagonal() > 0) + 1e-9
+        )
+    return step, information
+
+
+def shared_moments(
+    segments: Segments, points: list[int], h: int, shared: Floats
+) -> tuple[Floats, Floats]:
+    """Return one response's moments in its shared predictors, given each segment's own."""
+    count = int(shared.sum())
+    matrix, score = np.zeros((count, count)), np.zeros(count)
+    for ends in pairwise(points):
+        fit = segments.fit(*ends)
+        columns = np.r_[np.flatnonzero(shared), np.flatnonzero(fit.coefficients[h])]
+        gram, cross = segments.gram(fit, h, columns, columns), fit.side[2][h, columns]
+        along = gram[:count, count:] @ np.linalg.pinv(
+            gram[count:, count:], rcond=1e-12, hermitian=True
+        )
+        matrix = matrix + gram[:count, :count] - along @ gram[count:, :count]
+        score = score + cross[:count] - along @ cross[count:]
+    return matrix, score

@@ -1,0 +1,129 @@
+"""Where a segment might hold changes: by a scan at every scale, and by growing a regime."""
+
+from itertools import pairwise
+from math import log
+
+import numpy as np
+
+from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._refined.evidence import Criterion
+from tbfl_cvx._refined.segments import ENOUGH_ROWS
+
+# The scan proposes splits of about this strength or more. Noise gives a few, however long it is.
+PROMISING = 1.0
+# Regimes are grown in segments with fewer than this many rows for each predictor, from windows
+# that span these numbers of twelfths of it.
+ROWS_PER_PREDICTOR, SEED_SPANS = 10, (8, 6, 4, 3, 2)
+
+
+def scan(
+    criterion: Criterion, start: int, stop: int, margin: int, least: float = PROMISING
+) -> tuple[list[int], list[int]]:
+    """Return all the promising splits, each from the narrowest window that shows it, and the best.
+
+    The statistics are CUSUMs of ``x_j e_h``. Wider windows are tried at fewer rows, so the work is
+    in line with the rows.
+    """
+    from tbfl_cvx._refined.kernels import rows
+
+    segments, noise, count = criterion.segments, criterion.noise, stop - start
+    if count < 2 * margin:
+        return [], []
+    windows, scales = _windows(count, margin)
+    fit = segments.fit(start, stop).coefficients
+    largest, total = rows.scan(
+        segments.x, segments.y, segments.group, segments.rho, fit,
+        start, stop, windows, segments.sample.free / noise.inflation, noise.variance,
+        segments.sample.level, int(np.searchsorted(scales, 1)),
+    )  # fmt: skip
+    free = segments.count
+    excess = np.maximum(total / free - 1, 0.0) / np.sqrt(noise.correlation.second)
+    scores = np.maximum(largest / 2 - log(free), free * (excess - np.log1p(excess)) / 2) + 1.5
+    low, split, high = windows
+    scores -= np.log(segments.sample.n * (1 / (split - low) + 1 / (high - split)))
+    peaks = np.flatnonzero(scores > least)
+    order = peaks[np.lexsort((-scores[peaks], scales[peaks]))]
+    taken = np.flatnonzero(rows.pick(np.ascontiguousarray(windows[:, order]), count))
+    return (start + taken).tolist(), [start + int(split[scores.argmax()])]
+
+
+def _windows(count: int, margin: int) -> tuple[Ints, Ints]:
+    """Return windows of doubling width, then the whole segment, and the number of each scale."""
+    parts: list[list[Ints]] = []
+    width = margin
+    while not parts or 2 * width < count:
+        splits = np.arange(
+            margin, count - margin + 1, max(width // 4, 1) if parts else 1, dtype=np.int32
+        )
+        parts.append([np.maximum(splits - width, 0), splits, np.minimum(splits + width, count)])
+        width *= 2
+    near_ends = (margin * 1.15 ** np.arange(log(count / 2 / margin, 1.15) + 1e-9)).astype(np.int32)
+    splits = np.concatenate([near_ends, count - near_ends])
+    parts.append([0 * splits, splits, 0 * splits + count])
+    scales = np.arange(len(parts), dtype=np.int8).repeat([len(part[0]) for part in parts])
+    return np.concatenate(parts, axis=1), scales
+
+
+def suggested(criterion: Criterion, start: int, stop: int, margin: int) -> list[list[int]]:
+    """Return the convex solve's candidates, as a set of their own if predictors are many.
+
+    The scan's splits would then leave segments too short to fit.
+    """
+    rows = [row for row in criterion.sample.candidates if start + margin <= row <= stop - margin]
+    return [] if criterion.segments.few else [sorted(rows)]
+
+
+def crowded(criterion: Criterion, start: int, stop: int) -> bool:
+    """Could the segment hold two fits, though with few rows for each predictor?"""
+    return 2 * ENOUGH_ROWS <= stop - start < ROWS_PER_PREDICTOR * criterion.sample.slopes
+
+
+def regimes(criterion: Criterion, start: int, stop: int, margin: int) -> list[list[int]]:
+    """Return the two ends of the stretches that a fit of their own suits best: all, and each.
+
+    With many predictors a change may show in no one of them, and only a fit that lies within one
+    regime is any good. Such a fit is grown over all the rows that prefer it.
+    """
+    segments, count = criterion.segments, stop - start
+    if not crowded(criterion, start, stop):
+        return []
+    pooled = _row_losses(criterion, start, stop, start, stop)
+    seeds = [
+        (start + count * i // 12, start + count * (i + span) // 12)
+        for span in SEED_SPANS
+        if count * span >= 12 * ENOUGH_ROWS
+        for i in range(13 - span)
+    ]
+
+    def gain(seed: tuple[int, int]) -> float:
+        fit, rows = segments.fit(*seed), slice(seed[0] - start, seed[1] - start)
+        deviances = fit.count * np.log(pooled[:, rows].sum(axis=1) / fit.rss)
+        return float(np.maximum(deviances - segments.price(fit.count) * (fit.size - 1), 0).sum())
+
+    found: list[list[int]] = []
+    for low, high in sorted(filter(gain, seeds), key=gain, reverse=True)[:3]:
+        for _ in range(2):
+            own = _row_losses(criterion, start, stop, low, high)
+            inside, outside = (
+                segments.fit(low, high).variance[:, None],
+                pooled.mean(axis=1)[:, None],
+            )
+            evidence = np.log(outside / inside) + pooled / outside - own / inside
+            running = np.append(0.0, np.maximum(evidence, -9.0).sum(axis=0).cumsum())
+            last = int((running - np.minimum.accumulate(running)).argmax())
+            if last - running[: last + 1].argmin() < ENOUGH_ROWS // 2:
+                break
+            low, high = start + int(running[: last + 1].argmin()), start + last
+        found.append([row for row in (low, high) if start + margin <= row <= stop - margin])
+    ends = sorted(row for each in found for row in each)
+    return [
+        [b for a, b in pairwise([start - ENOUGH_ROWS, *ends]) if b - a > ENOUGH_ROWS // 2],
+        *found,
+    ]
+
+
+def _row_losses(criterion: Criterion, start: int, stop: int, low: int, high: int) -> Floats:
+    """Return the squared innovations of rows ``start:stop`` under the fit of ``low:high``."""
+    s = criterion.segments
+    e = s.innovations(s.fit(low, high), start, stop)
+    return np.square(e) + s.sample.floor[:, None] / s.sample.n

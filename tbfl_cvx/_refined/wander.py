@@ -1,0 +1,231 @@
+"""How one response's noise departs from white: its memory, a trend, and cycles.
+
+The memory is ARMA(1, 1), which covers an AR(1), a random walk, and a walk plus white noise. Each
+part is kept only if it raises the likelihood by more than its price.
+"""
+
+from dataclasses import dataclass, replace
+from math import log, pi
+
+import numpy as np
+
+from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._refined.sample import Sample
+
+# The first grid of noises: how slowly shocks fade, -log(1 - rho), and the log of how many times
+# the long-run standard deviation exceeds the innovations', which is log((1 - rho) / (1 - phi)).
+FADING, EXCESS = (-0.45, 0.0, 0.7, 1.5, 2.5, 3.5, 5.0, 6.5), (0.15, 0.5, 1.5, 4.5)
+# The grid is refined at most this often, and no more once the likelihood gains under 1/4.
+MOST_ZOOMS = 8
+# With fewer spare rows than this, the noise is taken to be white.
+LEAST_ROWS = 12
+# A season has at most this many sinusoids, each seen for this many cycles.
+MOST_CYCLES, LEAST_REPEATS = 8, 2.5
+# A cycle must beat the highest peak that noise is likely to give, about log n, by this much.
+CYCLE_PRICE = 5.0
+# Cycles are first looked for in this many rows.
+CYCLE_ROWS = 2**14
+
+
+@dataclass(frozen=True)
+class Wander:
+    """``slope t + sum of a cos(w t) + b sin(w t)``, plus noise with the filter `phi`, `rho`."""
+
+    phi: float = 0.0
+    rho: float = 0.0
+    slope: float = 0.0
+    cycles: tuple[tuple[float, float, float], ...] = ()  # (w, a, b)
+
+    def season(self, rows: Ints) -> Floats:
+        """Return the sum of the cycles."""
+        waves = (a * np.cos(w * rows) + b * np.sin(w * rows) for w, a, b in self.cycles)
+        return sum(waves, np.zeros(len(rows)))
+
+
+WHITE = Wander()
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A noise, with minus its priced log likelihood: restricted, to choose it, and plain."""
+
+    wander: Wander
+    restricted: float
+    cost: float
+    variance: float
+
+
+class Residual:
+    """One response's residual, with a free level in each segment.
+
+    `penalty` is the log of the number of responses: among many, some look odd by chance.
+    """
+
+    def __init__(self, e: Floats, edges: Ints, sample: Sample, h: int) -> None:
+        self.edges, self.rows, self.time = edges, sample.rows, sample.x[-1]
+        self.floor, self.penalty = sample.floor[h], log(len(sample.y))
+        self.e, self.n = self.centre(e), len(e)
+        self.price = log(self.n) / 2 + self.penalty
+
+    def centre(self, values: Floats) -> Floats:
+        """Take out each segment's mean."""
+        lengths = np.diff(self.edges)
+        return values - (np.add.reduceat(values, self.edges[:-1], -1) / lengths).repeat(lengths, -1)
+
+    def reading(self, wander: Wander = WHITE) -> Reading:
+        """Return the reading under a given noise."""
+        return self._readings(
+            self._left(wander), wander, np.array([wander.phi]), np.array([wander.rho])
+        )[1]
+
+    def best(self, time: Floats | None, min_length: int) -> Reading:
+        """Return the best reading. It has a trend only if `time` is given."""
+        if self.n - len(self.edges) < LEAST_ROWS or self.e @ self.e <= 10 * self.floor:
+            return self.reading()
+        best = self._memory(self.e, WHITE)
+        if time is not None:
+            best = self._better(best, time, [])
+        found = best
+        frequencies: list[float] = []
+        while len(frequencies) < MOST_CYCLES and (w := self._line(found.wander)):
+            frequencies.append(w)
+            trend = time if found.wander.slope else None
+            if (trial := self._better(found, trend, frequencies)) is found:
+                break
+            found = trial
+        if not found.wander.cycles or self._square(found.wander, min_length):
+            return best
+        frequencies = [w for w, _, _ in found.wander.cycles]
+        return self._better(found, None if found.wander.slope else time, frequencies)
+
+    def _better(self, best: Reading, time: Floats | None, frequencies: list[float]) -> Reading:
+        """Fit a trend and cycles, then the memory of what they leave. Keep that if it is better."""
+        waves = [f(w * self.rows) for w in frequencies for f in (np.cos, np.sin)]
+        columns = self.centre(np.array(waves if time is None else [*waves, time]))
+        x, y = self._whiten(columns, best.wander), self._whiten(self.e[None], best.wander)[0]
+        fit = np.linalg.lstsq(x @ x.T, x @ y, rcond=1e-10)[0]
+        if best.wander == WHITE and self.n * (fit @ x @ y) < self.price * (y @ y):
+            return best
+        cycles = tuple(
+            (w, float(fit[2 * i]), float(fit[2 * i + 1])) for i, w in enumerate(frequencies)
+        )
+        shape = Wander(slope=0.0 if time is None else float(fit[-1]), cycles=cycles)
+        return min(best, self._memory(self.e - fit @ columns, shape), key=lambda r: r.restricted)
+
+    def _whiten(self, values: Floats, wander: Wander) -> Floats:
+        from tbfl_cvx._refined.kernels.arma import whiten
+
+        if not wander.phi - wander.rho:
+            return values
+        # Each segment starts where the last ended, so that the levels leave no transient.
+        steps = np.diff(values, prepend=0.0)
+        steps[:, self.edges[:-1]] = 0.0
+        return (
+            self.centre(whiten(steps.cumsum(axis=1), wander.phi, wander.rho))
+            if (wander.phi < 1 - 10 / self.n)
+            else whiten(steps.cumsum(axis=1), wander.phi, wander.rho)
+        )
+
+    def _left(self, wander: Wander) -> Floats:
+        """Return the residual without the trend and cycles of `wander`."""
+        if not wander.slope and not wander.cycles:
+            return self.e
+        return self.e - self.centre(wander.season(self.rows) + wander.slope * self.time)
+
+    def _line(self, wander: Wander) -> float:
+        """Return the frequency of the highest peak in the innovations' spectrum, if it is clear."""
+        from scipy.fft import next_fast_len, rfft
+
+        w = self._whiten(self._left(wander)[None], wander)[0]
+        for count in sorted({min(self.n, CYCLE_ROWS), self.n}):
+            spaced = np.zeros(self.rows[count - 1] - self.rows[0] + 1)
+            spaced[self.rows[:count] - self.rows[0]] = w[:count]
+            size = next_fast_len(4 * len(spaced), real=True)
+            power = abs(rfft(spaced, size)) ** 2 / (spaced @ spaced + self.floor)
+            lowest = int(np.ceil(LEAST_REPEATS * size / len(spaced)))
+            if (power[lowest:] <= log(count) + self.penalty + CYCLE_PRICE / 2).all():
+                return 0.0
+        peak = lowest + int(power[lowest:].argmax())
+        a, b, c = np.log(power[[peak - 1, peak, peak + 1 if peak + 1 < len(power) else peak - 1]])
+        return 2 * pi * (peak + np.clip((a - c) / (2 * (a - 2 * b + c)), -1, 1)) / size
+
+    def _square(self, wander: Wander, min_length: int) -> bool:
+        """Is the season better described as jumps between two levels? Those are changes."""
+        season = wander.season(self.rows)
+        high = season > (season.max() + season.min()) / 2
+        runs = np.diff(np.flatnonzero(np.diff(high)))
+        if len(runs) < 2 or min(np.median(runs[::2]), np.median(runs[1::2])) < min_length:
+            return False
+        e, wave = self._left(replace(wander, cycles=())), self.centre(1.0 * high)
+        square = self._memory(
+            e - wave * (wave @ e) / max(wave @ wave, 1.0), replace(wander, cycles=wander.cycles[:1])
+        )
+        return square.restricted < self._memory(self._left(wander), wander).restricted
+
+    def _memory(self, e: Floats, shape: Wander) -> Reading:
+        """Return the best of white, AR(1) and ARMA(1, 1) noise for `e`, by a grid that zooms in."""
+        fading, excess = (grid.ravel() for grid in np.meshgrid(FADING, np.log(EXCESS)))
+        best, width, span = (
+            self._readings(e, shape, np.zeros(1), np.zeros(1))[1],
+            0.5,
+            np.arange(-2, 3),
+        )
+        least = np.full(2, np.inf)
+        for _ in range(MOST_ZOOMS):
+            rho = 1 - np.exp(-np.clip(fading, FADING[0], log(10 * self.n)))
+            phi = np.clip(
+                1 - (1 - rho) * np.exp(-np.exp(np.minimum(excess, 2.2))), 0.0, 1 - 0.01 / self.n
+            )
+            costs, reading = self._readings(e, shape, phi, rho)
+            simple, any_kind = (
+                np.where(fading == 0, costs, np.inf).argmin(),
+                np.where(fading != 0, costs, np.inf).argmin(),
+            )
+            hopeless = (
+                min(costs[simple] - 0.75 * self.price, costs[any_kind] - self.price)
+                > best.restricted
+            )
+            best = min(best, reading, key=lambda each: each.restricted)
+            if hopeless or (width < 0.2 and (least - costs[[simple, any_kind]]).max() < 0.25):
+                break
+            least, (near_fading, near_excess) = costs[[simple, any_kind]], np.meshgrid(span, span)
+            fading, excess = (
+                np.append(fading[any_kind] + 0.9 * width * near_fading, np.zeros(7)),
+                np.append(
+                    excess[any_kind] + width * near_excess,
+                    excess[simple] + width * np.arange(-3, 4) / 2,
+                ),
+            )
+            width *= 0.5
+        return best
+
+    def _readings(
+        self, e: Floats, shape: Wander, phi: Floats, rho: Floats
+    ) -> tuple[Floats, Reading]:
+        """Return the restricted cost of each filter, and the reading with the least."""
+        from tbfl_cvx._refined.kernels.arma import likelihoods
+
+        if phi.any() or rho.any():
+            rss, determinant = likelihoods(e, self.edges, phi, rho)
+        else:
+            rss, determinant = np.array([e @ e]), np.log(np.diff(self.edges)).sum()
+        log_rss = np.log(np.maximum(rss, 0.0) + self.floor)
+        # A trend is priced as three parameters, so that it does not explain away a faint step.
+        parts = 1.0 * (phi != rho) + (rho != 0) + 3 * bool(shape.slope)
+        prices = self.price * parts + len(shape.cycles) * (log(self.n) + self.penalty + CYCLE_PRICE)
+        restricted = ((self.n - len(self.edges) + 1) * log_rss + determinant) / 2 + prices
+        k = int(restricted.argmin())
+        start = (
+            (phi[k] - rho[k]) ** 2
+            / (1 - phi[k] ** 2)
+            * (1 - rho[k] ** (2 * self.n))
+            / (1 - rho[k] ** 2)
+        )
+        cost = (self.n * log_rss[k] + np.log1p(start)) / 2 + prices[k]
+        wander = replace(shape, phi=float(phi[k]), rho=float(rho[k]))
+        return restricted, Reading(
+            wander,
+            float(restricted[k]),
+            float(cost),
+            float(np.exp(log_rss[k]) / max(self.n - len(self.edges), 1)),
+        )

@@ -1,0 +1,78 @@
+"""The piecewise linear trend."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tbfl_cvx._core.checks import Table, as_table, positive
+from tbfl_cvx._core.types import Floats, TableLike
+from tbfl_cvx.models._base import Model
+
+# A season has at most this many harmonics, which describes any pattern of up to 25 rows exactly.
+MOST_HARMONICS = 12
+
+
+class LinearTrend(Model):
+    """``y_t = a_j + b_j t + season_t + noise``: a level and a slope in each segment.
+
+    A segment's coefficients are its slope, the season's cosines and sines, and its value at time 0.
+
+    Time starts at 0 in the first row. It follows a numeric index in its own units, and dates in
+    units of their usual step, so uneven spacing is allowed for. Otherwise it counts rows.
+
+    Parameters
+    ----------
+    y : (n, p) array, list or pandas object
+    period : float, optional
+        The length of a season that all segments share, in usual steps: 12 for monthly data.
+    missing : {"error", "drop"}
+    """
+
+    def __init__(
+        self, y: TableLike, period: float | None = None, *, missing: str = "error"
+    ) -> None:
+        table = as_table(y, "y", missing)
+        columns = {"slope": (time := _time(table.index, len(table.values)))}
+        if period is not None:
+            steps = time / np.median(np.diff(time)) if len(time) > 1 else time
+            if not 2 <= positive(period, "period") <= (steps[-1] + 1) / 2:
+                raise ValueError(
+                    f"period must be at least 2, and fit twice into the data's {steps[-1] + 1:.0f} "
+                    f"steps, but it is {period}."
+                )
+            for k in range(1, min(int(period / 2), MOST_HARMONICS) + 1):
+                columns[f"season cos {k}"] = np.cos(2 * np.pi * k * steps / period)
+                if 2 * k < period:
+                    columns[f"season sin {k}"] = np.sin(2 * np.pi * k * steps / period)
+        x = Table(np.column_stack(list(columns.values())), tuple(columns), None)
+        super().__init__(table, x, intercept=True, missing=missing)
+        self.data = replace(self.data, shared=tuple(range(1, len(columns))))
+
+
+def _time(index: pd.Index | None, n: int) -> Floats:
+    if index is not None and index.inferred_type in ("date", "datetime"):
+        index = pd.DatetimeIndex(pd.to_datetime(index, utc=True))
+    numeric = index is not None and index.dtype.kind in "iuf"
+    if (
+        index is None
+        or n < 3
+        or not (numeric or index.dtype.kind in "mM" or isinstance(index, pd.PeriodIndex))
+    ):
+        return np.arange(float(n))
+    if index.hasnans or not (index.is_monotonic_increasing and index.is_unique):
+        raise ValueError(
+            "A trend needs times that rise from row to row, and the index has some that are "
+            "missing, repeated or out of order. Mend it, or drop it to count rows instead."
+        )
+    if numeric:
+        return (index - index[0]).to_numpy(float)
+    if isinstance(index, pd.DatetimeIndex):
+        if index.equals(pd.bdate_range(index[0], periods=n, normalize=False)):
+            return np.arange(float(n))
+        if (months := index.tz_localize(None).to_period("M")).is_unique and (
+            index.day.nunique() == 1 or index.is_month_end.all()
+        ):
+            index = months
+    ticks = (index.asi8 - index.asi8[0]).astype(float)
+    return ticks / np.median(np.diff(ticks))

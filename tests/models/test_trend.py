@@ -1,0 +1,53 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_near, fit
+
+import tbfl_cvx as tb
+
+T = np.arange(240)
+
+
+def test_a_line_has_no_change_and_its_own_slope(rng):
+    y = 3 + 0.1 * T + rng.normal(size=240)
+    result = fit(tb.LinearTrend(y))
+    assert result.coefficients.ravel() == pytest.approx(np.polyfit(T, y, 1))
+    assert result.notes == []
+
+
+def test_a_bend_is_found_within_its_interval(rng):
+    result = fit(tb.LinearTrend(0.2 * abs(T - 100) + rng.normal(size=240)))
+    ((low, high),) = result.confidence_intervals()
+    assert 80 < low <= 100 <= high < 120
+    assert result.coefficients[:, 0, 0] == pytest.approx([-0.2, 0.2], abs=0.01)
+
+
+def test_a_season_is_shared_by_all_segments(rng):
+    season = np.tile(5 * rng.normal(size=12), 20)
+    y = 0.1 * T + 5 * (T >= 130) + season + rng.normal(size=240)
+    result = fit(tb.LinearTrend(y, period=12))
+    assert_near(result.change_points, [130], 1)
+    x = np.c_[np.eye(12)[T % 12], T, result.change_points <= T, T * (result.change_points <= T)]
+    assert result.fitted_values == pytest.approx(x @ np.linalg.lstsq(x, y)[0])
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_uneven_rows_follow_the_index(rng, dated):
+    time = np.cumsum(np.where(T % 60 == 59, 40, 1)) - 1
+    index = pd.Timestamp("2020-01-01") + pd.to_timedelta(time, "D") if dated else time
+    result = fit(tb.LinearTrend(pd.Series(0.5 * time + rng.normal(size=240), index)))
+    assert not len(result.change_points)
+    assert result.coefficients[0, 0, 0] == pytest.approx(0.5, abs=0.005)
+
+
+@pytest.mark.parametrize("frequency", ["MS", "ME", "B", "YS"])
+def test_calendar_steps_are_even(frequency):
+    y = pd.Series(T, pd.date_range("1900", periods=240, freq=frequency))
+    assert np.array_equal(tb.LinearTrend(y).data.x[:, 0], T)
+
+
+def test_bad_times_and_periods():
+    with pytest.raises(ValueError, match="rise from row to row"):
+        tb.LinearTrend(pd.Series([1, 2, 3], [1, 1, 2]))
+    with pytest.raises(ValueError, match="fit twice"):
+        tb.LinearTrend(T, period=200)

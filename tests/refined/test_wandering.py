@@ -1,0 +1,160 @@
+"""Steps among wandering noise, many steps, and what the notes say about them."""
+
+import re
+
+import numpy as np
+import pytest
+from helpers import SIMULATORS, assert_near, fit, sample
+
+import tbfl_cvx as tb
+from validation.signals import MANY_STEPS, WANDERING, ar, returning_regime
+
+T = np.arange(1000)
+
+
+def note(result, pattern):
+    found = [match for each in result.notes if (match := re.search(pattern, each))]
+    assert found, result.notes
+    return found[0]
+
+
+def right(signal, seed, **options):
+    found = fit(tb.MeanShift(signal.draw(seed)), **options).change_points
+    return len(found) == len(signal.steps) and (abs(found - list(signal.steps)) <= 5).all()
+
+
+@pytest.mark.parametrize("name", WANDERING)
+def test_steps_among_wandering_noise(name):
+    assert sum(right(WANDERING[name], seed) for seed in range(5)) >= 4
+
+
+@pytest.mark.parametrize("name", list(MANY_STEPS)[:4])
+def test_many_steps_under_independent_noise(name):
+    assert sum(right(MANY_STEPS[name], seed, noise="independent") for seed in range(10, 15)) >= 4
+
+
+def test_hundreds_of_regular_steps_are_not_a_season(rng):
+    y = rng.normal(size=6000) + 2.5 * (np.arange(6000) // 40 % 2)
+    assert len(fit(tb.MeanShift(y)).change_points) == 149
+
+
+def test_each_column_has_its_own_noise(rng):
+    y = np.c_[ar(rng, 600, 1), rng.normal(size=600) + 3 * (T[:600] // 100 % 2)]
+    result = fit(tb.MeanShift(y))
+    assert_near(result.change_points, [100, 200, 300, 400, 500], 3)
+    assert result.changed_variables == [["y1"]] * 5
+    note(result, "noise in y0 drifts")
+
+
+@pytest.mark.parametrize("size", [0, 3])
+def test_a_regression_with_wandering_errors(rng, size):
+    x = rng.normal(size=(500, 3))
+    result = fit(tb.LinearRegression(x[:, 0] * (1 + size * (T[:500] >= 250)) + ar(rng, 500, 1), x))
+    assert_near(result.change_points, [250] * bool(size), 3)
+    assert result.coefficients[0, 0, 0] == pytest.approx(1, abs=0.15)
+
+
+def test_the_jump_is_the_step_and_not_the_drift(rng):
+    y = 0.1 * T[:300] + 10 * (T[:300] >= 170) + rng.normal(size=300)
+    result = fit(tb.MeanShift(y))
+    assert result.jumps.ravel() == pytest.approx([10], abs=0.7)
+    assert result.coefficients.ravel() == pytest.approx([y[:170].mean(), y[170:].mean()])
+
+
+def test_a_gradual_step_is_found_and_a_gap_is_no_step(rng):
+    walk = ar(rng, 500, 1)
+    assert_near(fit(tb.MeanShift(walk + 4 * np.clip(T[:500] - 250, 0, 6))).change_points, [253], 3)
+    walk[300:] += 12
+    walk[200:300] = np.nan
+    assert not len(fit(tb.MeanShift(walk, missing="drop")).change_points)
+
+
+def test_a_regime_that_returns_among_correlated_predictors():
+    for seed in range(4):
+        assert_near(fit(returning_regime(seed=seed).model).change_points, [100, 200])
+
+
+def test_the_convex_solve_finds_what_the_scan_cannot():
+    result = fit(tb.simulate.linear_regression(300, 1000, 2, non_zero=5, seed=2).model)
+    assert_near(result.change_points, [100, 200])
+
+
+def test_three_tiny_segments(rng):
+    y = np.repeat([0, 10, 5], [3, 3, 5]) + 0.5 * rng.normal(size=11)
+    assert fit(tb.MeanShift(y), min_segment_length=3).change_points.tolist() == [3, 6]
+
+
+@pytest.mark.parametrize("name", SIMULATORS)
+@pytest.mark.parametrize("points", [[], [203, 411]])
+def test_clean_data_gets_no_note(name, points):
+    assert fit(sample(name, points=points).model).notes == []
+
+
+@pytest.mark.parametrize("name", ["`stairs10`", "`teeth10`"])
+@pytest.mark.parametrize("seed", range(5, 9))
+def test_a_rival_reading_is_named_and_its_option_selects_it(name, seed):
+    model = tb.MeanShift(MANY_STEPS[name].draw(seed))
+    count, option = note(fit(model), r'as well: (\w+) change.*noise="(\w+)"').groups()
+    assert len(fit(model, noise=option).change_points) == (0 if count == "no" else int(count))
+
+
+def test_the_hidden_step_is_about_the_one_that_is_missed():
+    walks = [ar(np.random.default_rng(seed), 500, 1) for seed in range(6)]
+    size = float(note(fit(tb.MeanShift(walks[0])), r"smaller than about ([\d.]+)")[1])
+    for factor, expected in ((0.5, 0), (1.6, 1)):
+        counts = [
+            len(fit(tb.MeanShift(w + factor * size * (T[:500] >= 250))).change_points)
+            for w in walks
+        ]
+        assert counts == [expected] * 6
+
+
+def test_a_near_miss_names_a_sensitivity_that_works():
+    models = (
+        tb.MeanShift(np.random.default_rng(s).normal(size=200) + 0.6 * (T[:200] >= 100))
+        for s in range(25)
+    )
+    missed = [(m, r) for m in models if "just missed" in str((r := fit(m)).notes)]
+    assert missed
+    for model, result in missed:
+        sensitivity = float(note(result, r"sensitivity=([\d.]*\d)")[1])
+        assert len(fit(model, sensitivity=sensitivity).change_points) == 1
+
+
+@pytest.mark.parametrize(("rows", "split"), [(slice(96, None), 96), (slice(3), 3)])
+def test_a_jump_near_an_end(rng, rows, split):
+    y = rng.normal(size=100)
+    y[rows] += 30
+    length = int(note(fit(tb.MeanShift(y)), rf"row {split},.*min_segment_length=(\d)")[1])
+    assert fit(tb.MeanShift(y), min_segment_length=length).change_points.tolist() == [split]
+
+
+def test_a_minimum_length_that_binds():
+    note(fit(tb.MeanShift([9, 9] + [0] * 10), n_change_points=1), "row 2.*min_segment_length=2")
+
+
+def test_wild_values_are_named_and_hide_no_step(rng):
+    y = rng.normal(size=60) + 5 * (T[:60] >= 25)
+    y[[10, 40]] = -9999
+    result = fit(tb.MeanShift(y))
+    assert result.change_points.tolist() == [25]
+    note(result, "2 wild values in y were set aside, at rows 10, 40")
+
+
+def test_a_change_of_noise_level_names_a_model_that_finds_it(rng):
+    result = fit(tb.MeanShift(rng.normal(size=400) * np.where(T[:400] < 200, 1, 4)))
+    advice = note(result, r"louder.*try (MeanShift.*\))")[1]
+    assert_near(
+        fit(eval(advice, vars(np) | {"MeanShift": tb.MeanShift, "result": result})).change_points,
+        [200],
+    )
+
+
+def test_independent_noise_is_the_classical_answer_with_a_warning(rng):
+    model = tb.MeanShift(0.05 * T[:300] + rng.normal(size=300))
+    note(fit(model), "has a trend.*rises by 0.0(49|5)")
+    note(fit(model), "try LinearTrend")
+    classical = fit(model, noise="independent")
+    assert len(classical.change_points) > 4
+    note(classical, "does not look independent")
+    note(fit(model, "paper"), "not independent")
