@@ -10,6 +10,7 @@ exclude_docs: |
 nav:
   - index.md
   - formulation.md
+  - parts.md
   - models.md
   - methods.md
   - command-line.md

@@ -10,7 +10,17 @@ from typing import TYPE_CHECKING, Any
 from tbfl_cvx._core.version import __version__
 
 if TYPE_CHECKING:
-    from tbfl_cvx import metrics, models, plots, preprocess, simulate, steps, testing
+    from tbfl_cvx import (
+        losses,
+        metrics,
+        models,
+        penalties,
+        plots,
+        preprocess,
+        simulate,
+        steps,
+        testing,
+    )
     from tbfl_cvx._convex.problem import Problem
     from tbfl_cvx._convex.solution import RawAnswer, Solution
     from tbfl_cvx._convex.verification import Verification
@@ -37,7 +47,8 @@ __all__ = [
     "LinearTrend", "MeanShift", "Model", "MultivariateRegression", "Network",
     "NetworkAutoregression", "Problem", "RawAnswer", "Result", "Solution", "SolverError",
     "TooLargeError", "VectorAutoregression", "Verification", "__version__", "diagnose", "load",
-    "metrics", "models", "plots", "preprocess", "read_table", "simulate", "steps", "testing",
+    "losses", "metrics", "models", "penalties", "plots", "preprocess", "read_table", "simulate",
+    "steps", "testing",
 ]  # fmt: skip
 
 _HOMES = {

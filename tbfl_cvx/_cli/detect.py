@@ -11,6 +11,7 @@ from tbfl_cvx._cli.terminal import working
 
 
 def detect(
+    context: typer.Context,
     file: o.File,
     model: o.ModelFlag = None,
     columns: o.Columns = None,
@@ -44,6 +45,11 @@ def detect(
     coefficient_threshold: Annotated[float | None, o.flag("Paper: the threshold eta.")] = None,
     gamma: Annotated[float | None, o.flag("Paper: the weight in HBIC.")] = None,
     n_jobs: Annotated[int, o.flag("Workers; -1 for all cores. Default: 1.")] = 1,
+    shared: o.Shared = None,
+    loss: o.Loss = None,
+    penalty: o.Penalty = None,
+    jump_weights: o.Weights = None,
+    level_weights: o.Weights = None,
     header: o.Header = None,
     delimiter: o.Delimiter = None,
     decimal: o.Decimal = None,
@@ -57,9 +63,13 @@ def detect(
     """
     from tbfl_cvx._cli.inputs import Input
     from tbfl_cvx._cli.outputs import Outputs
+    from tbfl_cvx._cli.parts import make_parts, read_weights
 
     source, outputs = Input.among(locals()), Outputs(json, diagnose, plot, report, csv, save)
     outputs.check(file, adjacency)
+    parts = make_parts(loss, penalty, read_weights(jump_weights), read_weights(level_weights))
+    if parts and getattr(context.get_parameter_source("method"), "name", "") == "DEFAULT":
+        method = "paper"
 
     def run() -> tuple[tb.Result, dict[str, Any]]:
         loaded, account = source.load()
@@ -67,7 +77,7 @@ def detect(
             method, solver, block_size, lambda1, lambda2, n_change_points=n_change_points,
             min_segment_length=min_segment_length, sensitivity=sensitivity, noise=noise,
             jump_threshold=jump_threshold, kappa=kappa,
-            coefficient_threshold=coefficient_threshold, gamma=gamma, n_jobs=n_jobs,
+            coefficient_threshold=coefficient_threshold, gamma=gamma, n_jobs=n_jobs, **parts,
         )  # fmt: skip
         return result, account
 

@@ -29,6 +29,11 @@ def export(
     adjacency: o.Adjacency = None,
     period: o.Period = None,
     missing: o.Missing = "error",
+    shared: o.Shared = None,
+    loss: o.Loss = None,
+    penalty: o.Penalty = None,
+    jump_weights: o.Weights = None,
+    level_weights: o.Weights = None,
     header: o.Header = None,
     delimiter: o.Delimiter = None,
     decimal: o.Decimal = None,
@@ -43,6 +48,7 @@ def export(
     from tbfl_cvx._cli import exchange_files
     from tbfl_cvx._cli.inputs import Input, describe
     from tbfl_cvx._cli.outputs import refuse_overwriting
+    from tbfl_cvx._cli.parts import make_parts, read_weights
     from tbfl_cvx._convex.solution import headline
     from tbfl_cvx._refined.step_one import default_block_size
     from tbfl_cvx._results.store import is_saved_result
@@ -51,10 +57,22 @@ def export(
     refuse_overwriting(targets, [file, adjacency])
     if not (out / "problem.json").exists() and any(target.exists() for target in targets):
         raise ValueError(f"{out} holds other files with the export's names. Choose a new folder.")
+    parts = make_parts(loss, penalty, read_weights(jump_weights), read_weights(level_weights))
 
     def solve() -> tb.Solution:
         if is_saved_result(file):
-            chosen = (lambda1, lambda2, block_size, model, columns, response, predictors, order)
+            chosen = (
+                lambda1,
+                lambda2,
+                block_size,
+                model,
+                columns,
+                response,
+                predictors,
+                order,
+                shared,
+                parts or None,
+            )
             if any(value is not None for value in chosen):
                 raise ValueError("A saved result fixes the model, the blocks and the lambdas.")
             return tb.load(file).solution
@@ -62,13 +80,15 @@ def export(
         for line in describe(account):
             tell(line)
         n = loaded.data.n
-        blank = loaded.problem(0, 0, default_block_size(n) if block_size is None else block_size)
+        blank = loaded.problem(
+            0, 0, default_block_size(n) if block_size is None else block_size, **parts
+        )
         first = 2 * sqrt(blank.block_size * log(n)) / n if lambda1 is None else lambda1
         return blank.with_lambdas(first, first / 10 if lambda2 is None else lambda2).solve(solver)
 
     solution = working(solve)
-    exchange_files.export(solution, out)
-    print(headline(solution), f"Wrote {', '.join(exchange_files.FILES)} in {out}", sep="\n")
+    written = exchange_files.export(solution, out)
+    print(headline(solution), f"Wrote {', '.join(written)} in {out}", sep="\n")
 
 
 def verify(

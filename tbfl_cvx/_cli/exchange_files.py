@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tbfl_cvx._convex.blocks import block_edges
+from tbfl_cvx._cli.parts import make_parts, words_for
+from tbfl_cvx._convex.objective import edited_parts
 from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._core.atomic import replacing, write_text
@@ -16,9 +17,10 @@ from tbfl_cvx._tables.columns import read_columns
 from tbfl_cvx._tables.source import Dialect
 from tbfl_cvx.models import Model
 
-FORMAT, VERSION = "tbfl-cvx problem", 1
+FORMAT, VERSION = "tbfl-cvx problem", 2
 MATRICES = ("y", "x", "mask", "theta", "levels", "dual")
-FILES = ("problem.json", "problem.mat", *(f"{name}.csv" for name in MATRICES))
+WEIGHTS = ("jump_weights", "level_weights")
+FILES = ("problem.json", "problem.mat", *(f"{name}.csv" for name in MATRICES + WEIGHTS))
 GUIDE = [
     "Minimise sum_i ||Y_i - X_i B_i||_F^2 / n + lambda1 sum_i ||B_i - B_(i-1)||_1"
     " + lambda2 sum_i ||B_i||_1, with B_0 = 0 and each B_i of shape (p_x, p_y).",
@@ -27,21 +29,29 @@ GUIDE = [
     "levels stacks B_1, B_2, ... downwards, and theta their differences: (blocks p_x, p_y).",
     "dual is a feasible u, of the shape of y. The minimum is at least sum(u y) - n sum(u^2) / 4.",
 ]
+PARTS_GUIDE = (
+    "This problem has other parts: see loss and penalty. Each entry's penalty is multiplied by its"
+    " entry in jump_weights or level_weights, laid out like theta; inf holds it at zero."
+)
 
 
-def export(solution: Solution, folder: Path) -> None:
-    """Write the problem and its certified solution as CSV with JSON, and as one .mat file."""
+def export(solution: Solution, folder: Path) -> list[str]:
+    """Write the problem and its certified solution as CSV with JSON, and as one .mat file.
+
+    Plain (3.3) is written as version 1, which every release reads. Return the files' names.
+    """
     from scipy.io import savemat
 
     problem, data = solution.problem, solution.problem.data
-    stacked = [
-        each.transpose(0, 2, 1).reshape(-1, data.p_y) for each in (solution.theta, solution.levels)
-    ]
+    words = words_for(problem) if edited_parts(problem) or data.shared else {}
+    arrays = solution.theta, solution.levels, *problem.unit_weights
+    stacked = [each.transpose(0, 2, 1).reshape(-1, data.p_y) for each in arrays]
     matrices = dict(
-        zip(MATRICES, [data.y, data.x, data.mask * 1.0, *stacked, solution.dual], strict=True)
+        zip(MATRICES, [data.y, data.x, data.mask * 1.0, *stacked[:2], solution.dual], strict=True)
     )
+    matrices |= zip(WEIGHTS, stacked[2:], strict=True) if words else {}
     numbers = {
-        "version": VERSION,
+        "version": VERSION if words else 1,
         "n": data.n,
         "blocks": problem.shape[0],
         "p_y": data.p_y,
@@ -57,10 +67,15 @@ def export(solution: Solution, folder: Path) -> None:
         with replacing(folder / f"{name}.csv") as stream:
             np.savetxt(stream, matrix, fmt="%.17g", delimiter=",")
     with replacing(folder / "problem.mat") as stream:
-        savemat(stream, matrices | {name: np.array(v, float) for name, v in numbers.items()})
+        savemat(
+            stream, matrices | {name: np.array(v, float) for name, v in numbers.items()} | words
+        )
     names = {"responses": data.responses, "predictors": data.predictors}
-    description = {"format": FORMAT, "guide": GUIDE} | numbers | names
+    description = (
+        {"format": FORMAT, "guide": GUIDE + [PARTS_GUIDE] * bool(words)} | numbers | words | names
+    )
     write_text(folder / "problem.json", json.dumps(description, indent=1) + "\n")
+    return ["problem.json", "problem.mat", *(f"{name}.csv" for name in matrices)]
 
 
 def read_problem(path: Path) -> Problem:
@@ -73,7 +88,7 @@ def read_problem(path: Path) -> Problem:
             parts = _mat(path)
         else:
             parts = json.loads(path.read_text("utf-8-sig"))
-            for name in MATRICES[:3]:
+            for name in MATRICES[:3] + WEIGHTS * (parts["version"] == 2):
                 parts[name] = np.loadtxt(path.with_name(f"{name}.csv"), delimiter=",", ndmin=2)
         version, lambda1, lambda2 = (
             np.asarray(parts[k]).item() for k in ("version", "lambda1", "lambda2")
@@ -83,8 +98,18 @@ def read_problem(path: Path) -> Problem:
         y, x = as_table(parts["y"], "y"), as_table(parts["x"], "x")
         y = Table(y.values, tuple(parts.get("responses", y.names)), None)
         x = Table(x.values, tuple(parts.get("predictors", x.names)), None)
-        data = Model(y, x, mask=parts["mask"]).data
-        return Problem(data, block_edges(data, edges=np.ravel(parts["edges"])), lambda1, lambda2)
+        edits, shared = {}, []
+        if version == 2:
+            loss, penalty = (np.asarray(parts[name]).item() for name in ("loss", "penalty"))
+            weights = [
+                parts[name].reshape(-1, len(x.names), len(y.names)).transpose(0, 2, 1)
+                for name in WEIGHTS
+            ]
+            if penalty == "group":  # Its only weights are those that share a coefficient.
+                shared, weights = np.flatnonzero(np.isinf(weights[0]).any(axis=(0, 1))).tolist(), []
+            edits = make_parts(loss, penalty, *weights)
+        model = Model(y, x, mask=parts["mask"], shared=[x.names[j] for j in shared])
+        return model.problem(lambda1, lambda2, edges=np.ravel(parts["edges"]).tolist(), **edits)
     except (LookupError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is not a sound exported problem: {error}") from error
 

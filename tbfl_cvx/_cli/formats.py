@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tbfl_cvx._convex.parts import name_of
 from tbfl_cvx._core.atomic import write_text
 from tbfl_cvx._core.display import cell
 from tbfl_cvx._core.text import printable
@@ -39,7 +40,7 @@ def as_json(result: Result, extras: dict[str, Any]) -> str:
         "solver": solution.solver,
         "gap": json_value(solution.gap),
     }
-    return json.dumps(fields | extras)
+    return json.dumps(fields | extras, default=name_of)
 
 
 def write_csv(result: Result, path: Path) -> None:

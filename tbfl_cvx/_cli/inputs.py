@@ -24,6 +24,7 @@ APPLIES = {
     "columns": tuple(name for name in ModelName if name not in REGRESSIONS),
     "intercept": (*REGRESSIONS, ModelName.var),
     "order": (ModelName.var, ModelName.network),
+    "shared": tuple(name for name in ModelName if name != ModelName.mean),
     "period": (ModelName.trend,),
     "adjacency": (ModelName.network,),
 }
@@ -43,6 +44,7 @@ class Input:
     order: int | None
     adjacency: Path | None
     period: float | None
+    shared: list[str] | None
     missing: str
     header: bool | None
     delimiter: str | None
@@ -100,18 +102,19 @@ class Input:
 
     def _model(self, kind: ModelName, frame: pd.DataFrame, response: list[str]) -> models.Model:
         intercept, missing = self.intercept is not False, self.missing
+        both: dict[str, Any] = {"missing": missing, "shared": _names(self.shared)}
         order = 1 if self.order is None else self.order
         match kind:
             case ModelName.mean:
                 return models.MeanShift(frame, missing=missing)
             case ModelName.trend:
-                return models.LinearTrend(frame, self.period, missing=missing)
+                return models.LinearTrend(frame, self.period, **both)
             case ModelName.graphical:
-                return models.GaussianGraphical(frame, missing=missing)
+                return models.GaussianGraphical(frame, **both)
             case ModelName.var:
-                return models.VectorAutoregression(frame, order, intercept, missing=missing)
+                return models.VectorAutoregression(frame, order, intercept, **both)
             case ModelName.network:
-                return models.NetworkAutoregression(frame, self._links(), order, missing=missing)
+                return models.NetworkAutoregression(frame, self._links(), order, **both)
         aside = frame.attrs["set_aside"]
         chosen = list(
             dict.fromkeys(match_name(name, [*frame.columns, *aside]) for name in response)
@@ -122,7 +125,7 @@ class Input:
                 "Name the predictors in --predictors, or use --time none."
             )
         regression = models.LinearRegression if len(chosen) == 1 else models.MultivariateRegression
-        return regression(frame[chosen], frame.drop(columns=chosen), intercept, missing=missing)
+        return regression(frame[chosen], frame.drop(columns=chosen), intercept, **both)
 
     def _links(self) -> pd.DataFrame:
         """Read the adjacency table. Its rows follow its own row names, or else its columns."""

@@ -66,3 +66,10 @@ Plot = Annotated[Path | None, flag("Write a picture: .png, .pdf, .svg or .jpg.")
 Report = Annotated[Path | None, flag("Write a self-contained HTML report.")]
 Csv = Annotated[Path | None, flag("Write the table of change points.")]
 Diagnose = Annotated[bool, flag("Print the diagnostics too.", "--diagnose")]
+
+Shared = Annotated[Names, flag("Predictors whose coefficients never change.", metavar="NAMES")]
+Loss = Annotated[str | None, flag("squared, huber:DELTA or quantile:TAU.", metavar="LOSS")]
+Penalty = Annotated[str | None, flag("fused or group.", metavar="NAME")]
+Weights = Annotated[
+    str | None, flag("One for each predictor, with commas, or a .npy file.", metavar="WEIGHTS")
+]

@@ -6,13 +6,13 @@ too wide, the careful proof goes back to the rows in twice the precision.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tbfl_cvx._convex.blocks import by_predictor
 from tbfl_cvx._convex.objective import Objective
-from tbfl_cvx._convex.projection import EPS, Projection, exact_residual
+from tbfl_cvx._convex.projection import EPS, Projection, each_block, exact_residual, unpenalised
 from tbfl_cvx._convex.scales import RESOLUTION, perfect_fit, typical_squares
 from tbfl_cvx._core.types import Floats
 
@@ -30,6 +30,7 @@ class Certificate:
     problem: Objective
     objectives: Floats
     excesses: Floats
+    caps: Floats  # the loss of a constant fit: for squares, the variance
 
     @property
     def objective(self) -> float:
@@ -48,21 +49,23 @@ class Certificate:
 
     def relative(self, excesses: Floats, objectives: Floats) -> Floats:
         """Divide excesses by the smaller of each response's objective and its variance."""
-        scale = np.minimum(objectives, self.problem.reduced.variances)
+        scale = np.minimum(objectives, self.caps)
         seen = np.maximum(excesses - RESOLUTION * objectives, 0.0)
         return np.divide(seen, scale, out=np.zeros(len(seen)), where=(seen > 0) & (scale > 0))
 
     def lend(self, other: "Certificate") -> "Certificate":
         """Return the certificate of another candidate under this one's lower bounds."""
         excesses = np.maximum(other.objectives - self.objectives + self.excesses, 0.0)
-        return Certificate(self.problem, other.objectives, excesses * (other.excesses > 0))
+        return replace(other, excesses=excesses * (other.excesses > 0))
 
     def judge(self, other: "Certificate") -> Floats:
         """Return another candidate's shortfalls, given that this one is near the optimum."""
         excesses = np.minimum(self.lend(other).excesses, other.excesses)
         shortfalls = self.relative(excesses, other.objectives)
-        perfect = perfect_fit(self.problem, self.objectives)
-        if perfect.any():
+        if (
+            self.problem.least_squares
+            and (perfect := perfect_fit(self.problem, self.objectives)).any()
+        ):
             scale = PERFECT_SHARE * typical_squares(self.problem.data)
             np.divide(excesses, scale, out=shortfalls, where=perfect & (scale > 0))
         return shortfalls
@@ -79,7 +82,11 @@ def certify(problem: Objective, levels: Floats, tol: float | None = None) -> Cer
     values, gaps, rounding = (2 / problem.data.n) * dual.certify(
         blocks.x, blocks.z, blocks.rest, blocks.norms, blocks.starts, mask, paths, *problem.weights
     )
-    proof = Certificate(problem, values, gaps + rounding)
+    for h in np.flatnonzero((problem.weights[0] == 0).any(axis=(1, 2))).tolist():
+        if projection := unpenalised(problem, h):
+            gaps[h] = 2 / problem.data.n * _projected_gap(problem, h, paths[h], projection)
+            rounding[h] = rounding[h] if projection.clear else np.inf
+    proof = Certificate(problem, values, gaps + rounding, blocks.variances)
     doubtful = ~(rounding <= NEGLIGIBLE * np.minimum(values, blocks.variances))
     if tol is not None:
         doubtful |= proof.shortfalls > tol
@@ -95,6 +102,22 @@ def dual_point(problem: Objective, levels: Floats) -> Floats:
     return np.column_stack([_careful_proof(problem, h, path, True)[2] for h, path in paths])
 
 
+def _projected_gap(problem: Objective, h: int, beta: Floats, projection: Projection) -> float:
+    """Take the unpenalised directions out of the residual, and use that as the dual point."""
+    from tbfl_cvx._convex.kernels import dual
+
+    b, mask, weights = problem.reduced, problem.data.mask[h], _weights(problem, h)
+    residual = dual.residual_of(b.x, b.z[h], b.starts, beta)
+    step = projection.step(dual.correlations(b.x, residual, b.starts, mask))
+    point = dual.residual_of(b.x, residual, b.starts, step)
+    v, loss = dual.correlations(b.x, point, b.starts, mask), (point @ point + b.rest[h]) / 2
+    return np.square(residual - point).sum() / 2 + dual.duality_gap(loss, v, beta, *weights, np.inf)
+
+
+def _weights(problem: Objective, h: int) -> tuple[Floats, Floats]:
+    return problem.weights[0][h], problem.weights[1][h]
+
+
 def _careful_proof(
     problem: Objective, h: int, beta: Floats, search: bool
 ) -> tuple[float, float, Floats]:
@@ -102,16 +125,16 @@ def _careful_proof(
     from tbfl_cvx._convex.kernels import dual
 
     residual = exact_residual(problem, h, beta)
-    penalty = dual.penalty(beta, *problem.weights)
+    penalty = dual.penalty(beta, *_weights(problem, h))
     value = residual[0] @ residual[0] / 2 + penalty
     best, least = np.zeros(problem.data.n), value if search else np.inf  # Zero is always feasible.
     for point, v in _dual_points(problem, h, beta, residual):
-        norm = dual.largest_dual_norm(v, *problem.weights, 1.0)
+        norm = dual.largest_dual_norm(v, *_weights(problem, h), 1.0, np.inf)
         gap = np.square(residual[0] - point / norm).sum() / 2
         gap += max(penalty - np.vdot(v, beta) / norm, 0.0) + EPS * value
         if gap < least:
             best, least = point / norm, gap
-        if least <= RESOLUTION * value or not (search or np.isinf(norm)):
+        if least <= RESOLUTION * value or not search:
             break
     scale = 2 / problem.data.n
     return scale * value, scale * (least if np.isfinite(least) else value), scale * best
@@ -124,27 +147,19 @@ def _dual_points(
     from tbfl_cvx._convex.kernels import exact, newton
 
     data, blocks, edges = problem.data, problem.reduced, problem.edges
-    point, free = residual, data.mask[h][:, None]
-    if any(problem.weights):
+    point, free, projection = residual, data.mask[h][:, None], unpenalised(problem, h)
+    # Newton steps on the candidate's pattern can be too small to add to beta in floating point,
+    # and still decide whether the residual is feasible.
+    steps = 3 if newton.count_runs(beta)[0] <= blocks.x.shape[1] else 0
+    for _ in range(
+        1 + steps if problem.penalised and (not projection or projection.reliable) else 0
+    ):
+        point = projection.fit(point)[1] if projection else point
         yield point[0], (v := free * exact.correlations(data.x, edges, point))
-        # Newton steps on the candidate's pattern can be too small to add to beta in floating
-        # point, and still decide whether the residual is feasible.
-        for _ in range(3 if newton.count_runs(beta)[0] <= blocks.x.shape[1] else 0):
-            step = newton.newton_step(blocks.x, v, blocks.starts, beta, *problem.weights)
+        if steps:
+            step = newton.newton_step(blocks.x, v, blocks.starts, beta, *_weights(problem, h))
             point = exact.minus_fit(data.x, edges, step, point)
-            yield point[0], (v := free * exact.correlations(data.x, edges, point))
     # Each block's least squares residual is feasible at any lambdas. It is the best point if both
     # are zero, and good if the penalty is negligible beside the loss.
-    if (projection := Projection(problem, h)).reliable:
-        yield projection.fit(residual)[1][0], np.zeros(beta.shape)
-
-
-def largest_lambda(problem: Objective, weight1: float, weight2: float) -> float:
-    """Return the least t at which lambdas ``(t weight1, t weight2)`` make zero a solution."""
-    from tbfl_cvx._convex.kernels import dual
-
-    blocks, norm = problem.reduced, 0.0
-    for z, free in zip(blocks.z, problem.data.mask, strict=True):
-        v = dual.correlations(blocks.x, z, blocks.starts, free)
-        norm = dual.largest_dual_norm(v, weight1, weight2, norm)
-    return 2 * norm / problem.data.n
+    if not (projection := each_block(problem, h)) or projection.reliable:
+        yield (projection.fit(residual)[1] if projection else residual)[0], np.zeros(beta.shape)

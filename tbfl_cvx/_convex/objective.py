@@ -1,4 +1,4 @@
-"""Objective (3.3) as data: what the certificate, the solvers and the verdict work on."""
+"""Objective (3.3), or a variant of it, as data: what the certificate and the solvers work on."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -6,25 +6,42 @@ from typing import Any, Self
 
 import numpy as np
 
-from tbfl_cvx._convex.blocks import Reduced, block_edges, reduce, typical_size
+from tbfl_cvx._convex import parts
+from tbfl_cvx._convex.blocks import Reduced, block_edges, by_predictor, reduce, typical_size
 from tbfl_cvx._core.checks import non_negative
-from tbfl_cvx._core.data import Data, frozen
-from tbfl_cvx._core.types import Ints
+from tbfl_cvx._core.data import Data, frozen, residuals
+from tbfl_cvx._core.types import Bools, Floats, Ints
+from tbfl_cvx.penalties import Fused
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """The data, blocks and lambdas of (3.3). `Problem` adds what a user can do with them."""
+    """The data, blocks, lambdas and parts. `Problem` adds what a user can do with them."""
 
     data: Data = field(repr=False)
     edges: Ints = field(repr=False)
     lambda1: float
     lambda2: float
+    loss: Any = parts.SQUARED
+    penalty: Any = parts.FUSED
+    constraints: Any = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "edges", frozen(self.edges, np.int64))
         for name in ("lambda1", "lambda2"):
             object.__setattr__(self, name, non_negative(getattr(self, name), name))
+        parts.check_part(self.loss, "loss", parts.LOSSES)
+        parts.check_part(self.penalty, "penalty", parts.PENALTIES)
+        if self.constraints is not None:
+            parts.check_part(self.constraints, "constraints", ())
+        for name, weights in vars(self.penalty).items() if isinstance(self.penalty, Fused) else ():
+            if weights.ndim > 3 or any(
+                a not in (1, b) for a, b in zip(weights.shape[::-1], self.shape[::-1], strict=False)
+            ):
+                raise ValueError(
+                    f"{name} has shape {weights.shape}, which does not broadcast to (blocks, p_y, "
+                    f"p_x) = {self.shape}. Weights for each block need one block_size or edges."
+                )
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -36,21 +53,88 @@ class Objective:
         """The median block length."""
         return typical_size(self.edges)
 
+    def with_lambdas(self, lambda1: float, lambda2: float) -> Self:
+        """Return the same problem at other lambdas, sharing the work already done."""
+        other = replace(self, lambda1=lambda1, lambda2=lambda2)
+        other.__dict__["workspace"] = self.workspace
+        return other
+
     @cached_property
-    def reduced(self) -> Reduced:
-        """The blocks' sufficient statistics."""
-        return reduce(self.data, self.edges)
+    def workspace(self) -> dict[Any, Any]:
+        """What has been worked out for any lambdas."""
+        return {}
 
     @property
-    def weights(self) -> tuple[float, float]:
-        """The lambdas as the kernels take them."""
-        return self.data.n * self.lambda1 / 2, self.data.n * self.lambda2 / 2
+    def reduced(self) -> Reduced:
+        """The blocks' sufficient statistics."""
+        if "reduced" not in self.workspace:
+            self.workspace["reduced"] = reduce(self.data, self.edges)
+        return self.workspace["reduced"]
 
-    def with_lambdas(self, lambda1: float, lambda2: float) -> Self:
-        """Return the same problem at other lambdas, sharing the block statistics."""
-        other = replace(self, lambda1=lambda1, lambda2=lambda2)
-        other.__dict__["reduced"] = self.reduced
-        return other
+    @property
+    def provable(self) -> bool:
+        """Whether every part is built in, so that there is a certificate."""
+        return (
+            parts.built_in(self.loss) and parts.built_in(self.penalty) and self.constraints is None
+        )
+
+    @property
+    def least_squares(self) -> bool:
+        """Whether this is (3.3), perhaps with weights, which the native solver takes."""
+        return self.provable and self.loss == parts.SQUARED and isinstance(self.penalty, Fused)
+
+    @property
+    def unit_weights(self) -> tuple[Floats, Floats]:
+        """The weights on jumps and on levels, (blocks, p_y, p_x). Shared ones cannot jump."""
+        if "weights" not in self.workspace:
+            fused = self.penalty if isinstance(self.penalty, Fused) else parts.FUSED
+            jumps = np.array(np.broadcast_to(fused.jump_weights, self.shape))
+            jumps[1:, :, list(self.data.shared)] = np.inf
+            self.workspace["weights"] = jumps, np.broadcast_to(fused.level_weights, self.shape)
+        return self.workspace["weights"]
+
+    @cached_property
+    def weights(self) -> tuple[Floats, Floats]:
+        """The weights times the lambdas, as the kernels take them: (p_y, p_x, blocks)."""
+        first, second = (by_predictor(each) for each in self.unit_weights)
+        for weights, factor in ((first, self.lambda1), (second, self.lambda2)):
+            np.multiply(weights, self.data.n * factor / 2, out=weights, where=weights < np.inf)
+        return first, second
+
+    @property
+    def penalised(self) -> bool:
+        """Whether any weight is above zero."""
+        return any(each.any() for each in self.weights)
+
+
+def held_at_zero(problem: Objective) -> tuple[Bools, Bools]:
+    """Return the jumps, and the levels, that the model or an infinite weight holds at zero."""
+    jumps, levels = problem.unit_weights
+    return np.isinf(jumps), np.isinf(levels) | ~problem.data.mask
+
+
+def value_at(problem: Objective, levels: Floats) -> float:
+    """Return the objective, whatever the parts. Constraints are not checked."""
+    jumps, lambdas = np.diff(levels, axis=0, prepend=0.0), (problem.lambda1, problem.lambda2)
+    loss = parts.total_loss(problem.loss, residuals(problem.data, problem.edges[1:-1], levels))
+    if parts.built_in(problem.penalty):
+        return float(loss / problem.data.n + np.sum(problem.penalty.value(jumps, levels, *lambdas)))
+    import cvxpy as cp
+
+    flat = (cp.Constant(each.reshape(len(each), -1)) for each in (jumps, levels))
+    return float(
+        loss / problem.data.n + parts.call(problem.penalty, "penalty", *flat, *lambdas).value
+    )
+
+
+def edited_parts(problem: Objective) -> dict[str, Any]:
+    """Return the parts that differ from those of (3.3)."""
+    usual = {"loss": parts.SQUARED, "penalty": parts.FUSED, "constraints": None}
+    return {
+        name: getattr(problem, name)
+        for name, part in usual.items()
+        if getattr(problem, name) != part
+    }
 
 
 def fit_arguments(problem: Objective) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tbfl_cvx._convex.blocks import by_block, by_predictor
 from tbfl_cvx._convex.objective import Objective
-from tbfl_cvx._convex.theta import to_vec
+from tbfl_cvx._convex.theta import hold, to_vec
 from tbfl_cvx._core.types import Floats
 
 # A slip explains an answer if it accounts for all but this share of the violations.
@@ -29,13 +29,16 @@ def conditions(problem: Objective, levels: Floats, relief: float = 0.0) -> Condi
     from tbfl_cvx._convex.kernels.dual import correlations, residual_of
 
     blocks, paths, n = problem.reduced, by_predictor(levels), problem.data.n
-    best, work = np.zeros(paths.shape), np.empty((7, 4 * len(levels) + 4))
+    best, work = np.zeros(paths.shape), np.empty((9, 4 * len(levels) + 4))
+    fuse, shrink = problem.weights
     for h, free in enumerate(problem.data.mask):
         residual = residual_of(blocks.x, blocks.z[h], blocks.starts, paths[h])
         v = correlations(blocks.x, residual, blocks.starts, free)
         v[:, 0] += n / 2 * relief * np.sign(paths[h, :, 0])
         for j in np.flatnonzero(free):
-            best_path(blocks.norms[j], v[j], paths[h, j], *problem.weights, best[h, j], work)
+            best_path(
+                blocks.norms[j], v[j], paths[h, j], fuse[h, j], shrink[h, j], best[h, j], work
+            )
     moved = abs(best - paths)
     size = float(np.sqrt((blocks.norms * moved**2).sum()))
     return Conditions(by_block(best), by_block(2 / n * blocks.norms * moved), size)
@@ -49,7 +52,7 @@ def find_slip(problem: Objective, given: Floats, form: str, size: float) -> tupl
     if not given.any():  # Any large enough penalty would explain this.
         return None
     left, name, advice = min(
-        (conditions(variant, levels * problem.data.mask, relief).size, name, advice)
+        (conditions(variant, hold(problem, levels), relief).size, name, advice)
         for name, advice, variant, levels, relief in _slips(problem, given, form)
     )
     return (name, advice) if left < UNEXPLAINED * size else None

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tbfl_cvx._convex import solvers
-from tbfl_cvx._convex.certificate import certify, largest_lambda
+from tbfl_cvx._convex.certificate import certify
 from tbfl_cvx._convex.design import design_matrix
-from tbfl_cvx._convex.objective import Objective
+from tbfl_cvx._convex.objective import Objective, value_at
 from tbfl_cvx._convex.scales import ZERO
 from tbfl_cvx._convex.solution import Solution
+from tbfl_cvx._convex.solvers.largest import largest_lambda
 from tbfl_cvx._convex.theta import as_theta, round_to_pattern
 from tbfl_cvx._convex.verification import Verification, verify
 from tbfl_cvx._core.checks import non_negative
-from tbfl_cvx._core.data import residuals
+from tbfl_cvx._core.errors import ConvergenceWarning
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -39,10 +41,12 @@ class Problem(Objective):
     edges : (blocks + 1,) int array
         Block i is rows ``edges[i]:edges[i + 1]`` of `data`.
     lambda1, lambda2 : float
+    loss, penalty, constraints
+        Parts that replace those of (3.3). See `tbfl_cvx.losses` and `tbfl_cvx.penalties`.
     """
 
     def largest_lambda1(self, ratio: float = 0.0) -> float:
-        """Return the least lambda1 with an all-zero solution, at ``lambda2 = ratio * lambda1``."""
+        """Return the least lambda1 with a penalty of zero, at ``lambda2 = ratio * lambda1``."""
         return largest_lambda(self, 1.0, non_negative(ratio, "ratio"))
 
     def design_matrix(self) -> scipy.sparse.csr_array:
@@ -54,11 +58,8 @@ class Problem(Objective):
         return design_matrix(self)
 
     def objective(self, theta: Any) -> float:
-        """Return (3.3) at the jumps `theta`, of shape (blocks, p_y, p_x) or in vec order."""
-        jumps = as_theta(self, theta)
-        levels = jumps.cumsum(axis=0)
-        loss = np.square(residuals(self.data, self.edges[1:-1], levels)).sum() / self.data.n
-        return float(loss + self.lambda1 * abs(jumps).sum() + self.lambda2 * abs(levels).sum())
+        """Return the objective at the jumps `theta`: (blocks, p_y, p_x), or in vec order."""
+        return value_at(self, as_theta(self, theta).cumsum(axis=0))
 
     def to_cvxpy(self, form: str = "stacked") -> Formulation:
         """Return the problem in CVXPY, to solve or to edit.
@@ -72,8 +73,9 @@ class Problem(Objective):
         Returns
         -------
         cvxpy.Problem
-            With its `variable`, its `loss`, and its `jumps` and `levels` as (blocks, p_y p_x)
-            expressions. Once any problem made of these is solved, its `theta` holds the answer.
+            With its `variable`, `loss` and `penalty`, its `jumps` and `levels` as (blocks, p_y p_x)
+            expressions, and its `fitted` values and `residuals` as (n, p_y) ones.
+            Once any problem made of these is solved, its `theta` holds the answer.
             It also unpacks as ``programme, variable``.
         """
         from tbfl_cvx._convex.formulation import formulate
@@ -131,6 +133,12 @@ class Problem(Objective):
         """
         levels = as_theta(self, theta, slack=max(non_negative(zero, "zero"), ZERO)).cumsum(axis=0)
         levels = round_to_pattern(self, levels, zero)
+        if not self.least_squares:
+            theta = np.diff(levels, axis=0, prepend=0.0)
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                return replace(
+                    self.solve(lambda _: theta, polish=False), solver="adopted", raw=None
+                )
         proof = certify(self, levels)
         return Solution(self, levels, proof.objective, proof.gap, "adopted")
 

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from tbfl_cvx._convex.certificate import dual_point
+from tbfl_cvx._convex.objective import edited_parts
+from tbfl_cvx._convex.parts import name_of
 from tbfl_cvx._convex.theta import jumps_of
 from tbfl_cvx._core.data import frozen
 from tbfl_cvx._core.display import Tabular
@@ -57,7 +59,9 @@ class Solution(Tabular):
         The coefficients ``B_i`` in each block.
     objective : float
     gap : float
-        The optimum is proven to be at least ``objective * (1 - gap)``.
+        The optimum is proven to be at least ``objective * (1 - gap)``. If a part is your own
+        function there is no proof: this is then the solver's own gap, or NaN, and `certified`
+        is False.
     solver : str
         Who solved it. "clarabel and native", say, if the native solver had to finish the work.
     raw : RawAnswer or None
@@ -80,12 +84,20 @@ class Solution(Tabular):
         """The jumps ``Theta_i``, of shape (blocks, p_y, p_x)."""
         return frozen(jumps_of(self.levels))
 
+    @property
+    def certified(self) -> bool:
+        """Whether `gap` is proven from the data, as it is for all built-in parts."""
+        return self.problem.provable
+
     @cached_property
     def dual(self) -> Floats:
         """The dual point u that proves `gap`, of shape (n, p_y).
 
-        It is feasible, and the optimum is at least ``sum(u * y) - n * sum(u**2) / 4``.
+        It is feasible, and the optimum is at least ``sum(u * y) - n * sum(u**2) / 4``. For the
+        quantile loss the second term is absent.
         """
+        if not self.certified:
+            raise ValueError("A problem with a function of your own has no certificate.")
         return frozen(dual_point(self.problem, self.levels) if self._dual is None else self._dual)
 
     @property
@@ -111,8 +123,13 @@ class Solution(Tabular):
 
 def headline(solution: Solution) -> str:
     """Say who solved which problem, and how well."""
-    problem = solution.problem
+    problem, gap = solution.problem, f"gap {solution.gap:.1e}"
+    if not solution.certified:
+        status = solution.raw.status if solution.raw else "unknown"
+        gap = f"status {status}, the solver's own {gap}, which is not our certificate"
+    edits = [f", {role} {name_of(part)}" for role, part in edited_parts(problem).items()]
     return (
-        f"Step I by {solution.solver}: objective {solution.objective:.8g}, gap {solution.gap:.1e}\n"
-        f"{problem.shape[0]} blocks, lambda1 {problem.lambda1:.4g}, lambda2 {problem.lambda2:.4g}"
+        f"Convex solve by {solution.solver}: objective {solution.objective:.8g}, {gap}\n"
+        f"{problem.shape[0]} blocks, lambda1 {problem.lambda1:.4g}, lambda2 "
+        f"{problem.lambda2:.4g}{''.join(edits)}"
     )

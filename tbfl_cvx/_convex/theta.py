@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from tbfl_cvx._convex.objective import Objective
+from tbfl_cvx._convex.objective import Objective, held_at_zero
+from tbfl_cvx._convex.parts import FUSED
 from tbfl_cvx._convex.scales import ZERO, negligible
 from tbfl_cvx._core.checks import LARGEST_VALUE
 from tbfl_cvx._core.types import Floats
@@ -53,6 +54,14 @@ def as_theta(problem: Objective, values: Any, slack: float = ZERO) -> Floats:
     """Like `arrange`, and zero where the model demands it, give or take a solver's `slack`."""
     theta = arrange(problem, values)
     fixed = ~problem.data.mask
+    if problem.penalty is not FUSED or problem.data.shared:
+        levels = theta.cumsum(axis=0)
+        moved = abs(hold(problem, levels) - levels) * problem.data.mask > negligible(problem, slack)
+        for block, h, j in np.argwhere(moved)[:1]:
+            raise ValueError(
+                f"An infinite weight, or sharing, holds response {h}, predictor {j} in block "
+                f"{block}, but theta moves it."
+            )
     if not theta[:, fixed].any():
         return theta
     for block, h, j in np.argwhere(fixed & (abs(theta) > negligible(problem, slack)))[:1]:
@@ -71,4 +80,19 @@ def round_to_pattern(problem: Objective, levels: Floats, zero: float) -> Floats:
     for i in range(1, len(rounded)):
         tied = (abs(rounded[i] - rounded[i - 1]) <= small) & (rounded[i] != 0)
         rounded[i][tied] = rounded[i - 1][tied]
-    return rounded
+    return hold(problem, rounded)
+
+
+def hold(problem: Objective, levels: Floats) -> Floats:
+    """Return the levels with every tie and zero that the problem demands made exact."""
+    if problem.penalty is FUSED and not problem.data.shared:
+        return levels * problem.data.mask
+    (tied, zero), levels = held_at_zero(problem), levels.copy()
+    zero = zero.copy()
+    zero[0] |= tied[0]
+    for i in range(len(levels) - 1, 0, -1):
+        zero[i - 1] |= zero[i] & tied[i]
+    levels[zero] = 0.0
+    for i in range(1, len(levels)):
+        levels[i][tied[i]] = levels[i - 1][tied[i]]
+    return levels

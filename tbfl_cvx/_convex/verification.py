@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from tbfl_cvx._convex.certificate import certify
-from tbfl_cvx._convex.optimality import conditions, find_slip
+from tbfl_cvx._convex.certificate import Certificate, certify
+from tbfl_cvx._convex.conjugate import prove
+from tbfl_cvx._convex.feasibility import broken_constraint
+from tbfl_cvx._convex.objective import value_at
+from tbfl_cvx._convex.optimality import Conditions, conditions, find_slip
+from tbfl_cvx._convex.parts import name_of
 from tbfl_cvx._convex.scales import ZERO, negligible, perfect_fit
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.solvers import native
-from tbfl_cvx._convex.theta import arrange, jumps_of, round_to_pattern
+from tbfl_cvx._convex.theta import arrange, hold, jumps_of, round_to_pattern
 from tbfl_cvx._core.checks import one_of, positive
 from tbfl_cvx._core.data import residuals
 from tbfl_cvx._core.display import Tabular
+from tbfl_cvx._core.errors import ConvergenceWarning
 from tbfl_cvx._core.text import printable
 from tbfl_cvx._core.types import Bools, Floats
 
@@ -105,19 +111,22 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
         theta, form = theta.levels, "levels"
     given, tol, data = arrange(problem, theta), positive(tol, "tol"), problem.data
     levels = given.cumsum(axis=0) if form == "jumps" else given
-    forbidden = (abs(levels) > negligible(problem, max(tol, ZERO))) & ~data.mask
-    levels = levels * data.mask
-
-    best = native.solve(problem, REFERENCE_GAP).levels
-    proof, own = certify(problem, best, REFERENCE_GAP), certify(problem, levels)
+    forbidden = abs(levels - hold(problem, levels)) > negligible(problem, max(tol, ZERO))
+    levels = hold(problem, levels)
+    reference, proof, own = _reference(problem, levels)
+    best, broken = reference.levels, broken_constraint(problem, levels, max(tol, ZERO))
     shortfalls, suboptimality = proof.judge(own), min(proof.lend(own).gap, own.gap)
-    if perfect_fit(problem, proof.objectives).all():
+    if problem.least_squares and perfect_fit(problem, proof.objectives).all():
         suboptimality = float(shortfalls.max())
-    optimal = bool(shortfalls.max() <= tol and not forbidden.any())
+    optimal = bool(shortfalls.max() <= tol and not forbidden.any() and broken is None)
     # Only an answer that the reference itself beats is proven not to be optimal.
-    beaten = replace(proof, excesses=np.zeros(data.p_y)).judge(own)
+    beaten = replace(proof, excesses=0 * proof.excesses).judge(own)
 
-    found = conditions(problem, levels)
+    found = (
+        conditions(problem, levels)
+        if problem.least_squares
+        else Conditions(best, abs(levels - best), 0.0)
+    )
     worst = np.zeros(levels.shape, bool)
     worst.flat[np.argsort(-found.violation, axis=None, kind="stable")[:WORST]] = True
     violations = _entries(
@@ -126,25 +135,24 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
     ).sort_values("violation", ascending=False, ignore_index=True)  # fmt: skip
     yours, ours = (jumps_of(round_to_pattern(problem, each, ZERO)) for each in (levels, best))
     support = _entries(problem, (yours != 0) != (ours != 0), jump=yours, reference=ours)
-    slip = (
-        None
-        if optimal or (beaten.max() <= tol and not forbidden.any())
-        else find_slip(problem, given, form, found.size)
-    )
+    doubted = problem.least_squares and not optimal and (beaten.max() > tol or forbidden.any())
+    slip = find_slip(problem, given, form, found.size) if doubted else None
 
     if optimal:
         verdict = f"Optimal: the objective is within {suboptimality:.1e} of the minimum"
         verdict += f" (tolerance {tol:g})."
+    elif broken is not None:
+        verdict = f"Not feasible: it breaks constraint {broken} of {name_of(problem.constraints)}."
     elif forbidden.any() and not slip:
         where = _place(_entries(problem, forbidden))
-        verdict = f"Not feasible: the model holds {where} at zero. Leave that coefficient out."
+        verdict = f"Not feasible: the problem holds {where} at zero, or equal to the block before."
     elif beaten.max() <= tol and not slip:
         verdict = (
             f"Undecided: the optimum itself is certified only to {proof.shortfalls.max():.1e}."
         )
         verdict += " Loosen the tolerance, or centre and scale the data."
     else:
-        if suboptimality > tol and proof.gap <= tol:
+        if (suboptimality > tol and proof.gap <= tol) or len(beaten) < data.p_y:
             excess = f"the objective's relative excess over the minimum is {suboptimality:.3g}"
         else:
             name = printable(data.responses[beaten.argmax()])
@@ -155,12 +163,44 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
         else:
             verdict += "If more iterations do not help, check the update at "
             verdict += f"{_place(violations) if len(violations) else 'each block'}."
+    if not problem.provable:
+        verdict += (
+            " The minimum is Clarabel's word, since a function of your own has no certificate."
+        )
     shift = residuals(data, problem.edges[1:-1], levels - best) - data.y
     return Verification(
-        optimal, verdict, own.objective, own.gap, suboptimality, float(np.sqrt(np.mean(shift**2))),
+        optimal, verdict, own.objective if problem.provable else value_at(problem, levels), own.gap,
+        suboptimality, float(np.sqrt(np.mean(shift**2))),
         slip[0] if slip else None, violations, support,
-        Solution(problem, best, proof.objective, proof.gap, "native"), tol, shortfalls,
+        reference, tol, shortfalls,
     )  # fmt: skip
+
+
+def _reference(problem: Problem, levels: Floats) -> tuple[Solution, Certificate, Certificate]:
+    """Return the optimum, its certificate, and that of the levels."""
+    if problem.least_squares:
+        best = native.solve(problem, REFERENCE_GAP).levels
+        proof = certify(problem, best, REFERENCE_GAP)
+        return (
+            Solution(problem, best, proof.objective, proof.gap, "native"),
+            proof,
+            certify(problem, levels),
+        )
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        reference = problem.solve("clarabel")
+    if problem.provable:
+        return (
+            reference,
+            prove(problem, reference.levels, reference.dual),
+            prove(problem, levels, reference.dual),
+        )
+    values, gap = (
+        np.array([[reference.objective], [value_at(problem, levels)]]),
+        np.nan_to_num(reference.gap, nan=1.0),
+    )
+    proof = Certificate(problem, abs(values[0]), gap * abs(values[0]), np.array([np.inf]))
+    own = replace(proof, objectives=values[1] - values[0] + abs(values[0]), excesses=np.ones(1))
+    return reference, proof, proof.lend(own)
 
 
 def _entries(problem: Problem, chosen: Bools, **columns: Floats) -> pd.DataFrame:

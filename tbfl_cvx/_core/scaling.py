@@ -47,7 +47,8 @@ def standardise(data: Data) -> tuple[Data, Scaling]:
     """Give every column a unit mean square, after centring it if the model allows that."""
     centred = data.intercept is not None or data.zero_mean
     y, y_centre, y_scale = _standard_columns(data.y, centred)
-    x, x_centre, x_scale = _standard_columns(data.x, centred)
+    # Centring a predictor would make a shared intercept change with its slope.
+    x, x_centre, x_scale = _standard_columns(data.x, centred and data.intercept not in data.shared)
     if (j := data.intercept) is not None:
         x[:, j], x_centre[j], x_scale[j] = 1.0, 0.0, data.x[0, j]
     return replace(data, y=y, x=x), Scaling(y_centre, y_scale, x_centre, x_scale, j)

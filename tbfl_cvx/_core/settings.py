@@ -1,12 +1,18 @@
 """The choices that a caller can make for a fit, checked once."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from tbfl_cvx._core.checks import non_negative, one_of, positive, whole_number
 
+
+class Unstated(str):
+    """A default that can be told from the same text given by the caller."""
+
+
+REFINED = Unstated("refined")
 NOISES = ("auto", "independent", "dependent")
 ONLY_FOR = {
     "refined": ("n_change_points", "min_segment_length", "sensitivity", "noise"),
@@ -32,9 +38,15 @@ class Settings:
     gamma: float | None = None
     validation_rows: Any = None
     noise: str | None = None
+    parts: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         one_of(self.method, "method", ONLY_FOR)
+        if self.parts and self.method != "paper":
+            raise ValueError(
+                "The refined method refits by least squares, so it cannot honour "
+                f'{" or ".join(self.parts)}. Use method="paper", or leave the method out.'
+            )
         for method, names in ONLY_FOR.items():
             for name in names:
                 if method != self.method and getattr(self, name) is not None:
@@ -68,5 +80,5 @@ class Settings:
 
     def given(self) -> dict[str, Any]:
         """Return the choices that were made, as plain numbers and lists."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: np.asarray(v).tolist() for name, v in values.items() if v is not None}
+        values = {name: v for name, v in vars(self).items() if v is not None and name != "parts"}
+        return {name: np.asarray(v).tolist() for name, v in values.items()} | self.parts

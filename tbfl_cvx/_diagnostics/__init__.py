@@ -5,11 +5,21 @@ from typing import Any
 
 import pandas as pd
 
+from tbfl_cvx._convex.objective import edited_parts
 from tbfl_cvx._core.display import Tabular
 from tbfl_cvx._diagnostics import assumptions, lemmas, theorems
 from tbfl_cvx._diagnostics.case import Case
 from tbfl_cvx._diagnostics.check import Check
 from tbfl_cvx._results.result import Result
+
+# These checks hold or fail with the exact form of the objective.
+ABOUT_THE_OBJECTIVE = (
+    "A5 lambda1",
+    "A5 lambda2",
+    "Lemma 1 lambdas",
+    "Lemma 1 basic",
+    "Lemma 1 cone",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,4 +86,13 @@ def diagnose(result: Result, truth: Any = None) -> Diagnostics:
         raise ValueError(f"diagnose takes the result of a fit, not {type(result).__name__}.")
     case = Case(result, truth)
     checks = (*assumptions.checks(case), *lemmas.checks(case), *theorems.checks(case))
+    if edits := edited_parts(case.problem) or case.data.shared:
+        what = ", ".join(edits) if isinstance(edits, dict) else "shared coefficients"
+        note = f"this and A5 concern (3.3) as it stands, and this problem has its own {what}."
+        checks = tuple(
+            Check(c.name, c.statement, note=note * (c.name == "Lemma 1 basic"))
+            if c.name in ABOUT_THE_OBJECTIVE
+            else c
+            for c in checks
+        )
     return Diagnostics(checks, case.plug_in, result.scaling is not None)

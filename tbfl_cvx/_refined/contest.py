@@ -78,11 +78,10 @@ class Contest:
                 )
                 if noise == "independent":
                     return entries
-            many = entries["many"] = self.alternate(many)
-            if many.white:
-                entries = {"many": many}
-                if (many.own_strengths > UNMISTAKABLE * THRESHOLD).all():
-                    return entries
+            many = self.alternate(many)
+            if many.white and (many.own_strengths > UNMISTAKABLE * THRESHOLD).all():
+                return {"many": many}
+            entries["many"] = many
         return entries | {"dependent": self.alternate(blank)}
 
     def _cheapest(self, entries: list[Explanation]) -> Explanation:

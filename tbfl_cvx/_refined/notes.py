@@ -48,9 +48,7 @@ class Commentary:
             *self._weak(),
             *ends.values(),
         ]
-        if noise == "independent" and (
-            names := self._names(self._dependent(self.contest.refit(self.best)))
-        ):
+        if noise == "independent" and (names := self._names(self._doubted())):
             notes.append(
                 f"The noise in {names} does not look independent, so some of these changes may be "
                 'false. noise="auto" allows for that.'
@@ -105,6 +103,12 @@ class Commentary:
         wander, least = self.best.wanders[h], np.sqrt(self.criterion.noise.variance[h]) / 4
         cycles = tuple(c for c in wander.cycles if np.hypot(*c[1:]) > least or not wander.phi)
         return replace(wander, cycles=cycles)
+
+    def _doubted(self) -> list[int]:
+        """Return the responses whose noise is not white, around the changes or without them."""
+        blank = self.contest.refit(self.contest.fit([0, self.sample.n], None, self.best))
+        instead = blank.costs(1.0).sum() < self.best.costs(1.0).sum()
+        return self._dependent(blank if instead else self.contest.refit(self.best))
 
     def _dependent(self, explanation: Explanation) -> list[int]:
         """Return the responses whose noise is clearly not white."""

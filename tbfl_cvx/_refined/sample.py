@@ -22,7 +22,7 @@ class Sample:
     y: Floats  # (p_y, n)
     free: Bools  # (p_y, p): the coefficients that can change
     shared: Bools  # (p_y, p): those that the model holds equal in all segments
-    level: int  # the intercept's place, or -1
+    level: int  # the intercept's place, or -1 if there is none that can change
     rows: Ints
     floor: Floats  # (p_y,): the smallest meaningful residual sum of squares
     mirrored: bool
@@ -39,8 +39,8 @@ class Sample:
     @property
     def slopes(self) -> int:
         """The number of predictors that can change, apart from the intercept."""
-        return int(
-            self.free.any(axis=0).sum() - (self.level >= 0 and self.free[:, self.level].any())
+        return int(self.free.any(axis=0).sum()) - (
+            self.level >= 0 and bool(self.free[:, self.level].any())
         )
 
     @property
@@ -61,6 +61,10 @@ def lay_out(standard: Data) -> Sample:
     free, shared = (
         np.pad(usable & each, ((0, 0), (0, 1))) for each in (~standard.held, standard.held)
     )
-    level = -1 if standard.intercept is None else standard.intercept
+    level = (
+        -1
+        if standard.intercept is None or standard.intercept in standard.shared
+        else standard.intercept
+    )
     floor = RSS_FLOOR * np.where(squares > 0, squares, 1.0)
     return Sample(x, y, free, shared, level, standard.rows, floor, standard.mirrored)

@@ -10,6 +10,7 @@ from tbfl_cvx._convex.blocks import block_edges, typical_size
 from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.solvers import TUNING_GAP, Solving
+from tbfl_cvx._convex.theta import jumps_of
 from tbfl_cvx._core.data import Data, log_dimension, spread_rows
 from tbfl_cvx._core.linalg import column_squares
 from tbfl_cvx._core.scaling import Scaling, standardise
@@ -59,7 +60,7 @@ def step_one(data: Data, settings: Settings, solving: Solving) -> tuple[Solution
         solution = problem.solve(
             solving.tuning_solver,
             tol=TUNING_GAP,
-            warm_start=levels / noise[:, None],
+            warm_start=jumps_of(levels) / noise[:, None],
             n_jobs=solving.n_jobs,
         )
         levels = solution.levels

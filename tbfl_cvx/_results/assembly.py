@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from tbfl_cvx._convex.feasibility import obeying
+from tbfl_cvx._convex.objective import edited_parts
+from tbfl_cvx._convex.parts import name_of
+from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._core.data import Data
 from tbfl_cvx._core.settings import Settings
 from tbfl_cvx._refined.method import RefinedFit, describe_given
@@ -14,6 +18,10 @@ def paper_result(data: Data, model: str, settings: Settings, found: PaperFit) ->
     """Add strengths and intervals, which are the refined method's, to the paper's answer."""
     described = describe_given(data, found.search.breaks.tolist())
     described.update(coefficients=found.coefficients, jumps=np.diff(found.coefficients, axis=0))
+    described["notes"] += found.notes + _unused(
+        found.search.clusters.candidates.solution.problem,
+        "The strengths, intervals and standard errors",
+    )
     return Result(
         model=model,
         data=data,
@@ -28,7 +36,14 @@ def paper_result(data: Data, model: str, settings: Settings, found: PaperFit) ->
 
 
 def refined_result(data: Data, model: str, settings: Settings, found: RefinedFit) -> Result:
-    """Every non-zero jump of the convex solve was a candidate."""
+    """The method refits by least squares, so the parts of an edited problem need care."""
+    described, problem = dict(found.described), found.solution.problem
+    if edited_parts(problem):
+        breaks = np.searchsorted(data.rows, described["change_points"])
+        described["coefficients"], notes = obeying(problem, breaks, [described["coefficients"]])
+        described["notes"] += notes + _unused(
+            problem, "Only the candidates come from the edited problem. The refits"
+        )
     return Result(
         model=model,
         data=data,
@@ -36,5 +51,15 @@ def refined_result(data: Data, model: str, settings: Settings, found: RefinedFit
         tuning={"method": "refined"} | found.tuning,
         candidates=hard_threshold(found.solution, 0.0),
         scaling=found.scaling,
-        **found.described,
+        **described,
     )
+
+
+def _unused(problem: Problem, subject: str) -> list[str]:
+    """Say which parts a least squares figure leaves out. No penalty ever enters one."""
+    edits = [
+        f"the {role} {name_of(part)}"
+        for role, part in edited_parts(problem).items()
+        if role != "penalty"
+    ]
+    return [f"{subject} are by plain least squares, without {' or '.join(edits)}."] * bool(edits)

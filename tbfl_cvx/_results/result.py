@@ -200,7 +200,12 @@ class Result(Tabular):
 
     def _footing(self) -> str:
         notes = "".join(f"Note: {note}\n" for note in self.notes)
-        return notes + "\n" * bool(notes) + headline(self.solution) + "\n" + GAP_MEANING
+        return (
+            notes
+            + "\n" * bool(notes)
+            + headline(self.solution)
+            + ("\n" + GAP_MEANING) * self.solution.certified
+        )
 
 
 def breaks_of(result: Result) -> Ints:

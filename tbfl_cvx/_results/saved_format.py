@@ -8,7 +8,8 @@ attribute, say so in `renamed`. A new field needs a new `VERSION`, and a value f
 from dataclasses import dataclass, field
 from typing import Any
 
-from tbfl_cvx import steps
+from tbfl_cvx import losses, penalties, steps
+from tbfl_cvx._convex.parts import Recorded, built_in, name_of
 from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solution import RawAnswer, Solution
 from tbfl_cvx._core.data import Data
@@ -37,7 +38,13 @@ class Record:
 
 RECORDS = {
     "Data": Record(Data, "y x mask rows responses predictors index zero_mean", "shared length"),
-    "Problem": Record(Problem, "data edges lambda1 lambda2"),
+    "Problem": Record(Problem, "data edges lambda1 lambda2", "loss penalty constraints"),
+    "Squared": Record(losses.Squared, ""),
+    "Huber": Record(losses.Huber, "", "delta"),
+    "Quantile": Record(losses.Quantile, "", "tau"),
+    "Fused": Record(penalties.Fused, "", "jump_weights level_weights"),
+    "GroupFused": Record(penalties.GroupFused, ""),
+    "Function": Record(Recorded, "", "name"),
     "RawAnswer": Record(RawAnswer, "theta objective gap status iterations seconds"),
     "Solution": Record(
         Solution, "problem levels objective gap solver", "raw dual", {"dual": "_dual"}
@@ -59,6 +66,8 @@ RECORDS = {
 
 def record_of(value: Any) -> tuple[str, dict[str, Any]]:
     """Return the type and the fields under which an object is saved."""
+    if callable(value) and not built_in(value):
+        value = Recorded(name_of(value))
     for name, record in RECORDS.items():
         if isinstance(value, record.kind):
             return name, {saved: getattr(value, own) for saved, own in record.attributes.items()}

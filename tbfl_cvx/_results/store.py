@@ -34,7 +34,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
             return {"array": name}
         if isinstance(value, pd.Index):
             return {"index": pack(pack_index(value))}
-        if dataclasses.is_dataclass(value):
+        if dataclasses.is_dataclass(value) or callable(value):
             if id(value) not in numbers:  # An object comes after all those that it holds.
                 kind, fields = record_of(value)
                 packed = {name: pack(item) for name, item in fields.items()}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tbfl_cvx._core.checks import Table, as_table, whole_number
 from tbfl_cvx._core.types import Bools, TableLike
-from tbfl_cvx.models._base import Model
+from tbfl_cvx.models._base import Model, Shared
 
 
 class VectorAutoregression(Model):
@@ -23,13 +23,21 @@ class VectorAutoregression(Model):
     intercept : bool
     missing : {"error", "drop"}
         "drop" also leaves out each row with a missing lag, so no lag crosses a gap.
+    shared : list of str or int
+        Predictors whose coefficients are the same in all segments.
     """
 
     def __init__(
-        self, y: TableLike, order: int = 1, intercept: bool = True, *, missing: str = "error"
+        self,
+        y: TableLike,
+        order: int = 1,
+        intercept: bool = True,
+        *,
+        missing: str = "error",
+        shared: Shared = (),
     ) -> None:
         table = as_table(y, "y", missing)
-        super().__init__(table, _lags(table, order), intercept=intercept, skip=order)
+        super().__init__(table, _lags(table, order), intercept=intercept, skip=order, shared=shared)
 
 
 class NetworkAutoregression(Model):
@@ -44,15 +52,23 @@ class NetworkAutoregression(Model):
         columns of `y` is matched by name.
     order : int
     missing : {"error", "drop"}
+    shared : list of str or int
+        Predictors whose coefficients are the same in all segments.
     """
 
     def __init__(
-        self, y: TableLike, adjacency: Any, order: int = 1, *, missing: str = "error"
+        self,
+        y: TableLike,
+        adjacency: Any,
+        order: int = 1,
+        *,
+        missing: str = "error",
+        shared: Shared = (),
     ) -> None:
         table = as_table(y, "y", missing)
         lags = _lags(table, order)
         mask = np.tile(_neighbours(adjacency, table.names), order)
-        super().__init__(table, lags, mask=mask, skip=order, zero_mean=True)
+        super().__init__(table, lags, mask=mask, skip=order, zero_mean=True, shared=shared)
 
 
 def _lags(y: Table, order: int) -> Table:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,10 +12,14 @@ from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solvers import Solver, Solving
 from tbfl_cvx._core.checks import Table, as_table, shared_index, true_or_false, whole_number
 from tbfl_cvx._core.data import Data
-from tbfl_cvx._core.settings import Settings
+from tbfl_cvx._core.settings import REFINED, Settings
+from tbfl_cvx._core.text import name_some
 from tbfl_cvx._core.types import TableLike
 from tbfl_cvx._fit import fit
 from tbfl_cvx._results.result import Result
+
+#: Predictors by name, such as "price", "intercept" or "a[t-1]", or by place.
+Shared: TypeAlias = Sequence[str | int] | str
 
 
 class Model:
@@ -38,6 +42,8 @@ class Model:
         The model assumes centred columns, so the refined method may centre them.
     missing : {"error", "drop"}
         Refuse NaN and infinity, or leave those rows out. Results keep the input's row numbers.
+    shared : list of str or int
+        Predictors, by name or place, whose coefficients are the same in all segments.
 
     Attributes
     ----------
@@ -55,6 +61,7 @@ class Model:
         skip: int = 0,
         zero_mean: bool = False,
         missing: str = "error",
+        shared: Shared = (),
     ) -> None:
         y = y if isinstance(y, Table) else as_table(y, "y", missing)
         skip = whole_number(skip, "skip", 0)
@@ -93,7 +100,7 @@ class Model:
             x.names,
             index,
             zero_mean,
-            (),
+            _shared(shared, x.names, free),
             len(complete),
         )
 
@@ -107,6 +114,10 @@ class Model:
         lambda2: float,
         block_size: int | None = None,
         edges: Sequence[int] | None = None,
+        *,
+        loss: Any = None,
+        penalty: Any = None,
+        constraints: Any = None,
     ) -> Problem:
         """Return the convex problem (3.3), on the data exactly as given.
 
@@ -119,12 +130,22 @@ class Model:
         edges : list of int, optional
             ``[0, ..., n]``, in place of `block_size`. With lags or dropped rows, edges count
             rows of `data`, or rows of the input if the last edge is the input's length.
+        loss, penalty : optional
+            One of `tbfl_cvx.losses` and of `tbfl_cvx.penalties`, or a convex function.
+        constraints : function, optional
+            From CVXPY's jumps and levels, each (blocks, p_y p_x), to a list of constraints.
         """
-        return Problem(self.data, block_edges(self.data, block_size, edges), lambda1, lambda2)
+        return Problem(
+            self.data,
+            block_edges(self.data, block_size, edges),
+            lambda1,
+            lambda2,
+            **_given(loss, penalty, constraints),
+        )
 
     def fit(
         self,
-        method: str = "refined",
+        method: str = REFINED,
         solver: str | Solver = "clarabel",
         block_size: int | Sequence[int] | None = None,
         lambda1: float | Sequence[float] | None = None,
@@ -140,6 +161,9 @@ class Model:
         coefficient_threshold: float | Sequence[float] | None = None,
         gamma: float | None = None,
         validation_rows: Any = None,
+        loss: Any = None,
+        penalty: Any = None,
+        constraints: Any = None,
         tuning_solver: str | Solver = "native",
         n_jobs: int = 1,
     ) -> Result:
@@ -176,14 +200,47 @@ class Model:
             Paper: the weight in HBIC. The default is 1.5.
         validation_rows : list of int, optional
             Paper: the rows that cross-validation holds out. The default is every fifth.
+        loss, penalty, constraints : optional
+            As in `problem`. They belong to the paper's method, so giving one selects it.
         tuning_solver : str or function
-            Who solves the problems in the search for tuning values.
+            Who solves the problems in the search for tuning values. Parts that the native solver
+            cannot take go to Clarabel.
         n_jobs : int
             Workers for responses and tuning values. The result does not depend on it.
         """
+        parts = _given(loss, penalty, constraints)
+        method = (
+            "paper" if parts and method is REFINED else str(method) if method is REFINED else method
+        )
         settings = Settings(
             method, block_size, lambda1, lambda2, edges, n_change_points, min_segment_length,
             sensitivity, jump_threshold, kappa, coefficient_threshold, gamma, validation_rows,
             None if noise == "auto" or (method, noise) == ("paper", "independent") else noise,
+            parts,
         )  # fmt: skip
         return fit(self.data, type(self).__name__, settings, Solving(solver, tuning_solver, n_jobs))
+
+
+def _given(loss: Any, penalty: Any, constraints: Any) -> dict[str, Any]:
+    parts = {"loss": loss, "penalty": penalty, "constraints": constraints}
+    return {name: part for name, part in parts.items() if part is not None}
+
+
+def _shared(given: Shared | None, names: tuple[str, ...], free: Any) -> tuple[int, ...]:
+    places = set()
+    for each in [] if given is None else [given] if isinstance(given, str | int) else given:
+        if str(each) in names:
+            places.add(names.index(str(each)))
+        elif (
+            isinstance(each, int | np.integer)
+            and not isinstance(each, bool)
+            and 0 <= each < len(names)
+        ):
+            places.add(int(each))
+        else:
+            raise ValueError(
+                f"shared names {each!r}, but the predictors are {name_some(names, 20)}."
+            )
+    if not np.delete(free, list(places), axis=1).any():
+        raise ValueError("Every coefficient is shared, so nothing can change.")
+    return tuple(sorted(places))

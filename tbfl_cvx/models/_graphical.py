@@ -4,7 +4,7 @@ import numpy as np
 
 from tbfl_cvx._core.checks import as_table
 from tbfl_cvx._core.types import TableLike
-from tbfl_cvx.models._base import Model
+from tbfl_cvx.models._base import Model, Shared
 
 
 class GaussianGraphical(Model):
@@ -18,11 +18,13 @@ class GaussianGraphical(Model):
     y : (n, p) array, list or pandas object
         With mean zero. The refined method centres it.
     missing : {"error", "drop"}
+    shared : list of str or int
+        Predictors whose coefficients are the same in all segments.
     """
 
-    def __init__(self, y: TableLike, *, missing: str = "error") -> None:
+    def __init__(self, y: TableLike, *, missing: str = "error", shared: Shared = ()) -> None:
         table = as_table(y, "y", missing)
         if len(table.names) < 2:
             raise ValueError("A graphical model needs at least 2 columns, but y has 1.")
         off_diagonal = ~np.eye(len(table.names), dtype=bool)
-        super().__init__(table, table, mask=off_diagonal, zero_mean=True)
+        super().__init__(table, table, mask=off_diagonal, zero_mean=True, shared=shared)

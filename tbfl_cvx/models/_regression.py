@@ -1,7 +1,7 @@
 """Regression with one response, or with several."""
 
 from tbfl_cvx._core.types import TableLike
-from tbfl_cvx.models._base import Model
+from tbfl_cvx.models._base import Model, Shared
 
 
 class MultivariateRegression(Model):
@@ -14,14 +14,22 @@ class MultivariateRegression(Model):
     intercept : bool
         Append a column of ones to `x`.
     missing : {"error", "drop"}
+    shared : list of str or int
+        Predictors whose coefficients are the same in all segments.
     """
 
     def __init__(
-        self, y: TableLike, x: TableLike, intercept: bool = True, *, missing: str = "error"
+        self,
+        y: TableLike,
+        x: TableLike,
+        intercept: bool = True,
+        *,
+        missing: str = "error",
+        shared: Shared = (),
     ) -> None:
         if x is None:
             raise ValueError("A regression needs predictors x. Without any, use MeanShift.")
-        super().__init__(y, x, intercept=intercept, missing=missing)
+        super().__init__(y, x, intercept=intercept, missing=missing, shared=shared)
 
 
 class LinearRegression(MultivariateRegression):
@@ -34,12 +42,20 @@ class LinearRegression(MultivariateRegression):
     intercept : bool
         Append a column of ones to `x`.
     missing : {"error", "drop"}
+    shared : list of str or int
+        Predictors whose coefficients are the same in all segments.
     """
 
     def __init__(
-        self, y: TableLike, x: TableLike, intercept: bool = True, *, missing: str = "error"
+        self,
+        y: TableLike,
+        x: TableLike,
+        intercept: bool = True,
+        *,
+        missing: str = "error",
+        shared: Shared = (),
     ) -> None:
-        super().__init__(y, x, intercept, missing=missing)
+        super().__init__(y, x, intercept, missing=missing, shared=shared)
         if self.data.p_y != 1:
             raise ValueError(
                 f"LinearRegression takes one response, but y has {self.data.p_y} columns. "

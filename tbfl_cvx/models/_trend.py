@@ -1,13 +1,11 @@
 """The piecewise linear trend."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from tbfl_cvx._core.checks import Table, as_table, positive
 from tbfl_cvx._core.types import Floats, TableLike
-from tbfl_cvx.models._base import Model
+from tbfl_cvx.models._base import Model, Shared
 
 # A season has at most this many harmonics, which describes any pattern of up to 25 rows exactly.
 MOST_HARMONICS = 12
@@ -27,10 +25,17 @@ class LinearTrend(Model):
     period : float, optional
         The length of a season that all segments share, in usual steps: 12 for monthly data.
     missing : {"error", "drop"}
+    shared : list of str
+        "slope" holds the slope the same in all segments, so that only the level steps.
     """
 
     def __init__(
-        self, y: TableLike, period: float | None = None, *, missing: str = "error"
+        self,
+        y: TableLike,
+        period: float | None = None,
+        *,
+        missing: str = "error",
+        shared: Shared = (),
     ) -> None:
         table = as_table(y, "y", missing)
         columns = {"slope": (time := _time(table.index, len(table.values)))}
@@ -46,8 +51,13 @@ class LinearTrend(Model):
                 if 2 * k < period:
                     columns[f"season sin {k}"] = np.sin(2 * np.pi * k * steps / period)
         x = Table(np.column_stack(list(columns.values())), tuple(columns), None)
-        super().__init__(table, x, intercept=True, missing=missing)
-        self.data = replace(self.data, shared=tuple(range(1, len(columns))))
+        super().__init__(
+            table,
+            x,
+            intercept=True,
+            missing=missing,
+            shared=[*list(columns)[1:], *np.ravel(shared).tolist()],
+        )
 
 
 def _time(index: pd.Index | None, n: int) -> Floats:

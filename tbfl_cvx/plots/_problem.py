@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from tbfl_cvx._convex.problem import Problem
-from tbfl_cvx._convex.solvers import TUNING_GAP
+from tbfl_cvx._convex.solvers import rough_levels
 from tbfl_cvx._core.data import labels_of
 from tbfl_cvx._results.result import Result
 from tbfl_cvx.plots import _axes as draw
@@ -49,15 +49,15 @@ def hbic(result: Result, ax: Axes | None = None) -> Axes:
 def lambda_path(problem: Problem, ax: Axes | None = None) -> Axes:
     """Draw each block's jump as both lambdas fall together from their largest useful values."""
     ratio = problem.lambda2 / problem.lambda1 if problem.lambda1 else 0.0
-    top = problem.largest_lambda1(ratio)
+    top = problem.largest_lambda1(ratio) if problem.provable else 10 * problem.lambda1
     if not top:
         raise ValueError("The solution is zero at every lambda, so there is no path to draw.")
     bottom = min(top / PATH_DEPTH, problem.lambda1 / 2 or np.inf)
-    grid, norms, solution = np.geomspace(top, bottom, PATH_POINTS), [], None
+    grid, norms, levels = np.geomspace(top, bottom, PATH_POINTS), [], None
     for value in grid:
         posed = problem.with_lambdas(value, ratio * value)
-        solution = posed.solve("native", tol=TUNING_GAP, warm_start=solution)
-        norms.append(solution.jump_norms)
+        levels = rough_levels(posed, "native", levels)
+        norms.append(np.append(0.0, np.linalg.norm(np.diff(levels, axis=0), axis=(1, 2))))
     ax, paths, data = draw.one_axes(ax), np.array(norms).T, problem.data
     lines = [np.column_stack([grid, path]) for path in paths if path.any()]
     ax.add_collection(LineCollection(lines, color="lightgrey", linewidth=0.7))

@@ -1,7 +1,10 @@
 """The choice of block size, from Section 6 of the paper."""
 
+from typing import Any
+
 import numpy as np
 
+from tbfl_cvx._convex.parts import SQUARED
 from tbfl_cvx._core.checks import positive
 from tbfl_cvx._core.data import Data, residuals
 from tbfl_cvx._core.types import Floats, Ints
@@ -26,11 +29,14 @@ def block_size_grid(data: Data) -> list[int]:
     return np.unique(np.linspace(low, high, GRID_SIZE).round().astype(int)).tolist()
 
 
-def hbic(data: Data, breaks: Ints, coefficients: Floats, gamma: float = GAMMA) -> float:
+def hbic(
+    data: Data, breaks: Ints, coefficients: Floats, gamma: float = GAMMA, *, loss: Any = SQUARED
+) -> float:
     """Return ``N log(RSS / N) + 2 gamma log(p_x p_y) |M|``, with ``N = n p_y``.
 
     ``|M|`` counts the non-zero coefficients of all segments. Each costs at least ``log n``.
+    Another `loss` takes the place of the squares.
     """
     price = max(2 * positive(gamma, "gamma") * np.log(data.p_x * data.p_y), np.log(data.n))
-    fit = misfit(residuals(data, breaks, coefficients), data.y)
+    fit = misfit(residuals(data, breaks, coefficients), data.y, loss)
     return float(fit + price * np.count_nonzero(coefficients))

@@ -1,9 +1,11 @@
 """Each segment's coefficients, read from Step I without refitting."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from tbfl_cvx._convex.parts import SQUARED
 from tbfl_cvx._core.checks import non_negative
 from tbfl_cvx._core.data import Data, segments
 from tbfl_cvx._core.types import Floats, Ints
@@ -30,16 +32,21 @@ def threshold_coefficients(
     breaks: Ints,
     coefficients: Floats,
     threshold: float | Sequence[float] | None = None,
+    *,
+    loss: Any = SQUARED,
 ) -> tuple[Floats, Floats]:
     """Return (3.6), the coefficients with ``|B| > eta`` and zero elsewhere, and each eta.
 
-    With no threshold given, each segment's is the one of least BIC on a logarithmic grid.
+    With no threshold given, each segment's is the one of least BIC on a logarithmic grid, under
+    `loss`. A shared coefficient stays if any segment keeps it.
     """
     if len(coefficients) != len(breaks) + 1:
         raise ValueError(f"{len(breaks)} breaks need {len(breaks) + 1} coefficient matrices.")
     if threshold is None:
         pairs = zip(segments(breaks, data.n), coefficients, strict=True)
-        etas = np.array([_best_eta(data.y[a:b], data.x[a:b], matrix) for (a, b), matrix in pairs])
+        etas = np.array(
+            [_best_eta(data.y[a:b], data.x[a:b], matrix, loss) for (a, b), matrix in pairs]
+        )
     elif np.size(threshold) in (1, len(coefficients)):
         given = [non_negative(eta, "coefficient_threshold") for eta in np.ravel(threshold)]
         etas = np.resize(given, len(coefficients))
@@ -47,10 +54,12 @@ def threshold_coefficients(
         raise ValueError(
             f"{np.size(threshold)} thresholds were given for {len(coefficients)} segments."
         )
-    return np.where(abs(coefficients) > etas[:, None, None], coefficients, 0.0), etas
+    kept = abs(coefficients) > etas[:, None, None]
+    kept[:, :, data.held] = kept[:, :, data.held].any(axis=0)
+    return np.where(kept, coefficients, 0.0), etas
 
 
-def _best_eta(y: Floats, x: Floats, matrix: Floats) -> float:
+def _best_eta(y: Floats, x: Floats, matrix: Floats, loss: Any) -> float:
     sizes = abs(matrix[matrix != 0])
     if not len(sizes):
         return 0.0
@@ -59,6 +68,6 @@ def _best_eta(y: Floats, x: Floats, matrix: Floats) -> float:
 
     def bic(eta: float) -> float:
         kept = np.where(abs(matrix) > eta, matrix, 0.0)
-        return misfit(y - x @ kept.T, y) + np.log(y.size) * np.count_nonzero(kept)
+        return misfit(y - x @ kept.T, y, loss) + np.log(y.size) * np.count_nonzero(kept)
 
     return float(min(grid, key=bic))

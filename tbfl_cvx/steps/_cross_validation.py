@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tbfl_cvx._convex.certificate import largest_lambda
+from tbfl_cvx._convex.parts import FUSED, SQUARED, built_in, total_loss
 from tbfl_cvx._convex.problem import Problem
-from tbfl_cvx._convex.solvers import TUNING_GAP, Solver
+from tbfl_cvx._convex.solvers import Solver, rough_levels
+from tbfl_cvx._convex.solvers.largest import largest_lambda
 from tbfl_cvx._core.checks import non_negative, worker_count
 from tbfl_cvx._core.data import Data, residuals
 from tbfl_cvx._core.display import Tabular
@@ -24,7 +25,7 @@ RATIOS = (1.0, 0.2, 0.04)
 # While the best path is the outermost, the search goes on outwards through these.
 LOWER_RATIOS, HIGHER_RATIOS = (0.008, 0.0016, 0.0), (5.0, 25.0, 125.0)
 # Each path halves its lambdas, over at most nine decades.
-MOST_STEPS = 30
+MOST_STEPS, MOST_RISES = 30, 5
 # A path ends after this many errors in a row that exceed its best by this share, or once a
 # halving no longer moves the error at all.
 PATIENCE, WORSE_BY, UNMOVED = 2, 1e-3, 1e-7
@@ -41,7 +42,7 @@ class CrossValidation(Tabular):
     ----------
     lambdas : (trials, 2) array
     errors : (trials,) array
-        The mean squared prediction error, MSPE, on the held-out rows.
+        The mean loss on the held-out rows: for squares, the paper's MSPE.
     paths : (trials,) int array
         The descending path that each trial belongs to.
     """
@@ -155,27 +156,48 @@ def _subset(problem: Problem, rows: Bools) -> Problem:
     """Return the same blocks with only the given rows in them."""
     data = problem.data
     part = replace(data, y=data.y[rows], x=data.x[rows], rows=data.rows[rows])
-    return Problem(part, np.append(0, np.cumsum(rows))[problem.edges], 0.0, 0.0)
+    return replace(problem, data=part, edges=np.append(0, np.cumsum(rows))[problem.edges])
+
+
+def _top(problem: Problem, solver: str | Solver, direction: tuple[float, float]) -> float:
+    """Return where a path starts. For the user's own parts, rise from ours until nothing jumps."""
+    loss, penalty = (
+        p if built_in(p) else usual
+        for p, usual in ((problem.loss, SQUARED), (problem.penalty, FUSED))
+    )
+    ours = (
+        problem
+        if problem.provable
+        else replace(problem, loss=loss, penalty=penalty, constraints=None)
+    )
+    top = largest_lambda(ours, *direction)
+    for _ in range(0 if problem.provable else MOST_RISES):
+        if not np.diff(
+            rough_levels(problem.with_lambdas(*np.multiply(top, direction)), solver), axis=0
+        ).any():
+            break
+        top *= 4
+    return top
 
 
 def _follow_path(training: Problem, held: Problem, solver: str | Solver, path: _Path) -> Floats:
     """Return rows of (lambda1, lambda2, error)."""
     pairs: Iterable[Any] = path.pairs
-    if path.direction and (top := largest_lambda(training, *path.direction)):
+    if path.direction and (top := _top(training, solver, path.direction)):
         pairs = np.add(path.pairs, np.outer(top / 2.0 ** np.arange(MOST_STEPS), path.direction))
-    trials, errors, solution = [], [], None
+    trials, errors, levels = [], [], None
     for lambda1, lambda2 in pairs:
         problem = training.with_lambdas(lambda1, lambda2)
-        solution = problem.solve(solver, tol=TUNING_GAP, warm_start=solution)
-        missed = residuals(held.data, held.edges[1:-1], solution.levels)
-        errors.append(np.vdot(missed, missed) / held.data.n)
+        levels = rough_levels(problem, solver, levels)
+        missed = residuals(held.data, held.edges[1:-1], levels)
+        errors.append(total_loss(held.loss, missed) / held.data.n)
         trials.append((lambda1, lambda2, errors[-1]))
         if not path.direction:  # The caller's grid is tried in full.
             continue
         if min(errors[-PATIENCE:]) > min(errors) * (1 + WORSE_BY):
             break
-        left = residuals(training.data, training.edges[1:-1], solution.levels)
-        if np.vdot(left, left) / training.data.n < INTERPOLATING * errors[-1]:
+        left = residuals(training.data, training.edges[1:-1], levels)
+        if total_loss(held.loss, left) / training.data.n < INTERPOLATING * errors[-1]:
             break
         if errors[-1] != errors[0] and abs(errors[-1] - errors[-2]) <= UNMOVED * errors[-1]:
             break

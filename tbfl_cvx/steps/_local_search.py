@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tbfl_cvx._convex.parts import row_losses
 from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx.steps._clustering import Clusters
 from tbfl_cvx.steps._coefficients import segment_coefficients
@@ -29,7 +30,7 @@ class LocalSearch:
 
 
 def local_search(clusters: Clusters) -> LocalSearch:
-    """Minimise (3.5), the squared error with one segment's coefficients on each side of a row.
+    """Minimise (3.5), the problem's loss with one segment's coefficients on each side of a row.
 
     The error is summed from one block before the cluster to one block after it. The rows tried
     span the cluster, or that whole window for a lone candidate, and include both ends.
@@ -43,7 +44,7 @@ def local_search(clusters: Clusters) -> LocalSearch:
         limit = edges[clusters.blocks[j + 1][0]] if j + 1 < len(clusters.blocks) else data.n
         rows = np.arange(max(low, breaks[-1] + 1), min(high, limit - 1) + 1)
         before, after = (
-            np.square(data.y[start:stop] - data.x[start:stop] @ matrix.T).sum(axis=1)
+            row_losses(problem.loss, data.y[start:stop] - data.x[start:stop] @ matrix.T)
             for matrix in coefficients[j : j + 2]
         )
         loss = after.sum() + np.append(0.0, np.cumsum(before - after))[rows - start]

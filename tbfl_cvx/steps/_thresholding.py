@@ -79,5 +79,5 @@ def _bic(solution: Solution, threshold: float) -> float:
     firsts = np.append(0, np.flatnonzero(solution.jump_norms > threshold))
     lengths = np.diff(edges)[:, None, None]
     means = np.add.reduceat(lengths * solution.levels, firsts) / np.add.reduceat(lengths, firsts)
-    fit = misfit(residuals(data, edges[firsts[1:]], means), data.y)
+    fit = misfit(residuals(data, edges[firsts[1:]], means), data.y, solution.problem.loss)
     return fit + np.log(data.y.size) * np.count_nonzero(solution.theta[firsts])

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from tbfl_cvx._convex.blocks import block_edges
+from tbfl_cvx._convex.feasibility import obeying
 from tbfl_cvx._convex.objective import fit_arguments
 from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solution import Solution
-from tbfl_cvx._convex.solvers import Solving
+from tbfl_cvx._convex.solvers import Solving, check_solver
 from tbfl_cvx._core.data import Data
 from tbfl_cvx._core.settings import Settings
 from tbfl_cvx._core.types import Floats
@@ -30,6 +31,7 @@ class PaperFit:
     tuning: dict[str, Any]
     cross_validation: CrossValidation | None
     hbic: Floats
+    notes: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class _Trial:
     coefficients: Floats
     etas: Floats
     hbic: float
+    notes: list[str]
 
 
 def run_procedure(data: Data, settings: Settings, solving: Solving) -> PaperFit:
@@ -49,21 +52,30 @@ def run_procedure(data: Data, settings: Settings, solving: Solving) -> PaperFit:
     else:
         sizes = block_size_grid(data) if settings.block_size is None else settings.block_size
         layouts = [block_edges(data, size) for size in np.ravel(sizes)]
-    tuned = [_tune(Problem(data, edges, 0, 0), settings, solving) for edges in layouts]
+    check_solver(Problem(data, layouts[0], 0, 0, **settings.parts), solving.solver)
+    tuned = [
+        _tune(Problem(data, edges, 0, 0, **settings.parts), settings, solving) for edges in layouts
+    ]
+    cannot = not tuned[0][0].least_squares and solving.tuning_solver == "native"
+    tuning_solver = "clarabel" if cannot else solving.tuning_solver
     scores = [
-        _later_steps(each.solve(solving.tuning_solver, n_jobs=solving.n_jobs), settings).hbic
+        _later_steps(each.solve(tuning_solver, n_jobs=solving.n_jobs), settings).hbic
         for each, _ in (tuned if len(tuned) > 1 else [])
     ]
     problem, validation = tuned[int(np.argmin(scores)) if scores else 0]
     trial = _later_steps(problem.solve(solving.solver, n_jobs=solving.n_jobs), settings)
-    tuning = fit_arguments(problem) | {
-        "jump_threshold": trial.search.clusters.candidates.threshold,
-        "kappa": list(trial.search.clusters.kappa),
-        "coefficient_threshold": trial.etas.tolist(),
-        "gamma": settings.gamma or GAMMA,
-    }
+    tuning = (
+        fit_arguments(problem)
+        | settings.parts
+        | {
+            "jump_threshold": trial.search.clusters.candidates.threshold,
+            "kappa": list(trial.search.clusters.kappa),
+            "coefficient_threshold": trial.etas.tolist(),
+            "gamma": settings.gamma or GAMMA,
+        }
+    )
     table = np.column_stack([[each.block_size for each, _ in tuned], scores or [trial.hbic]])
-    return PaperFit(trial.search, trial.coefficients, tuning, validation, table)
+    return PaperFit(trial.search, trial.coefficients, tuning, validation, table, trial.notes)
 
 
 def _tune(
@@ -84,5 +96,12 @@ def _later_steps(solution: Solution, settings: Settings) -> _Trial:
         cluster(hard_threshold(solution, settings.jump_threshold), settings.kappa)
     )
     data, raw = solution.problem.data, segment_coefficients(search.clusters)
-    kept, etas = threshold_coefficients(data, search.breaks, raw, settings.coefficient_threshold)
-    return _Trial(search, kept, etas, hbic(data, search.breaks, kept, settings.gamma or GAMMA))
+    loss, given = solution.problem.loss, settings.coefficient_threshold
+    kept, etas = threshold_coefficients(data, search.breaks, raw, given, loss=loss)
+    kept, notes = obeying(solution.problem, search.breaks, [kept, raw])
+    if kept is raw:
+        notes.append(
+            "The coefficients were not thresholded, since that would break the constraints."
+        )
+    score = hbic(data, search.breaks, kept, settings.gamma or GAMMA, loss=loss)
+    return _Trial(search, kept, etas, score, notes)

@@ -133,3 +133,25 @@ def test_notes_name_flags_that_work(tbfl):
     )
     assert json.loads(tbfl("detect line.csv --model trend --period 7 --json").out)["notes"] == []
     assert json.loads(tbfl("detect line.csv --noise independent --json").out)["change_points"]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--loss huber:2",
+        "--loss quantile:0.3 --penalty group --shared x1",
+        "--level-weights 1,inf,0 --shared x0",
+    ],
+)
+def test_parts_on_the_command_line(tbfl, flags):
+    tbfl("simulate regression --rows 120 --variables 2 --changes 1 --out d.csv")
+    answer = json.loads(tbfl(f"detect d.csv --response y --block-size 20 --json {flags}").out)
+    assert answer["method"] == "paper" and answer["gap"] <= 1e-6
+    assert tbfl(f"detect d.csv --response y --method refined {flags}").status == 2
+    assert tbfl(f"export d.csv --response y --block-size 20 --out ex {flags}").status == 0
+    tbfl("export d.csv --response y --block-size 20 --out plain")
+    for problem in ("ex", "ex/problem.mat"):
+        assert [tbfl(f"verify {problem} {each}/theta.csv").status for each in ("ex", "plain")] == [
+            0,
+            1,
+        ]

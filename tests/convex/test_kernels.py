@@ -20,10 +20,11 @@ seeds = st.integers(0, 10**6)
 def test_fused_lasso(seed, k, fuse, shrink):
     rng = np.random.default_rng(seed)
     weight, linear, out = rng.uniform(0.1, 3, k), 2 * rng.normal(size=k), np.empty(k)
-    fused.fused_lasso(weight, linear, float(fuse), float(shrink), out, np.empty((5, 4 * k + 4)))
+    fuse, shrink = (scale * rng.choice([0, 1.0, 1, 3], k) for scale in (fuse, shrink))
+    fused.fused_lasso(weight, linear, fuse, shrink, out, np.empty((5, 4 * k + 4)))
     b = cp.Variable(k)
     jumps = (np.eye(k) - np.eye(k, k=-1)) @ b
-    cost = weight @ b**2 / 2 - linear @ b + fuse * cp.norm1(jumps) + shrink * cp.norm1(b)
+    cost = weight @ b**2 / 2 - linear @ b + fuse @ cp.abs(jumps) + shrink @ cp.abs(b)
     best = cp.Problem(cp.Minimize(cost)).solve("CLARABEL")
     b.value = out
     assert cost.value <= best + 1e-9
@@ -47,7 +48,9 @@ def test_one_newton_step_solves_the_right_pattern():
     blocks, best = problem.reduced, by_predictor(problem.solve().levels)[0]
     residual = dual.residual_of(blocks.x, blocks.z[0], blocks.starts, 1.3 * best)
     v = dual.correlations(blocks.x, residual, blocks.starts, problem.data.mask[0])
-    step = newton.newton_step(blocks.x, v, blocks.starts, 1.3 * best, *problem.weights)
+    step = newton.newton_step(
+        blocks.x, v, blocks.starts, 1.3 * best, *(w[0] for w in problem.weights)
+    )
     assert step == pytest.approx(-0.3 * best, abs=1e-9)
 
 

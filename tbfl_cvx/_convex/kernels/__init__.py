@@ -2,9 +2,10 @@
 
 The solver's kernels treat one response, and work on objective (3.3) times n/2:
 
-    1/2 ||z - x' beta||^2 + fuse * sum |beta_i - beta_(i-1)| + shrink * sum |beta_i|
+    1/2 ||z - x' beta||^2 + sum fuse_i |beta_i - beta_(i-1)| + sum shrink_i |beta_i|
 
-with ``fuse = n lambda1 / 2`` and ``shrink = n lambda2 / 2``. ``x`` is (predictors, rows),
+with ``fuse = n lambda1 / 2`` and ``shrink = n lambda2 / 2``, times each entry's weight. Both
+have the shape of ``beta``, and may be infinite. ``x`` is (predictors, rows),
 ``beta`` is (predictors, blocks), and block ``i`` holds rows ``starts[i]:starts[i + 1]``.
 
 Numba's cache does not notice a change in a kernel that another file calls: after editing one,

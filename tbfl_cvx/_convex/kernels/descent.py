@@ -26,19 +26,25 @@ PATIENCE = 8
 
 @kernel
 def best_path(
-    norms: Floats, v: Floats, path: Floats, fuse: float, shrink: float, out: Floats, work: Floats
+    norms: Floats, v: Floats, path: Floats, fuse: Floats, shrink: Floats, out: Floats, work: Floats
 ) -> None:
     """Minimise over one predictor's `path`, given its correlations `v` with the residual.
 
-    `work` has shape (7, 4 * blocks + 4).
+    `work` has shape (9, 4 * blocks + 4).
     """
     weight, linear, largest = work[5, : len(path)], work[6, : len(path)], 0.0
+    mass = pull = 0.0
     for i in range(len(path)):
         largest = max(largest, norms[i])
     for i in range(len(path)):
         weight[i] = max(norms[i], LEAST_CURVATURE * largest) if largest > 0.0 else 1.0
         linear[i] = v[i] + weight[i] * path[i] if largest > 0.0 else 0.0
-    fused_lasso(weight, linear, fuse, shrink, out, work)
+        mass, pull = mass + weight[i], pull + linear[i] ** 2 / weight[i]
+    # No gradient along the way to the minimum exceeds this, so it serves for an infinite weight.
+    enough = 4 * np.sqrt(mass * pull)
+    for i in range(len(path)):
+        work[7, i], work[8, i] = min(fuse[i], enough), min(shrink[i], enough)
+    fused_lasso(weight, linear, work[7], work[8], out, work)
 
 
 @kernel
@@ -49,19 +55,19 @@ def sweep(
     working: Bools,
     beta: Floats,
     residual: Floats,
-    fuse: float,
-    shrink: float,
+    fuse: Floats,
+    shrink: Floats,
 ) -> None:
     """Minimise over each working predictor in turn. Updates `beta` and `residual` in place."""
     blocks = beta.shape[1]
-    v, new, work = np.empty(blocks), np.empty(blocks), np.empty((7, 4 * blocks + 4))
+    v, new, work = np.empty(blocks), np.empty(blocks), np.empty((9, 4 * blocks + 4))
     for j in range(len(beta)):
         if not working[j]:
             continue
         column, path = x[j], beta[j]
         for i in range(blocks):
             v[i] = dot(column, residual, starts[i], starts[i + 1])
-        best_path(norms[j], v, path, fuse, shrink, new, work)
+        best_path(norms[j], v, path, fuse[j], shrink[j], new, work)
         for i in range(blocks):
             if new[i] != path[i]:
                 subtract(residual, new[i] - path[i], column, starts[i], starts[i + 1])
@@ -69,7 +75,7 @@ def sweep(
 
 
 @kernel
-def working_set(v: Floats, beta: Floats, fuse: float, shrink: float) -> Bools:
+def working_set(v: Floats, beta: Floats, fuse: Floats, shrink: Floats) -> Bools:
     """Choose the predictors in use, and the unused ones that violate optimality most."""
     working, violation, used = np.zeros(len(v), np.bool_), np.zeros(len(v)), 0
     for j in range(len(v)):
@@ -77,7 +83,7 @@ def working_set(v: Floats, beta: Floats, fuse: float, shrink: float) -> Bools:
             working[j] |= beta[j, i] != 0.0
         used += working[j]
         if not working[j]:
-            violation[j] = dual_norm(v[j], fuse, shrink, 1.0)
+            violation[j] = dual_norm(v[j], fuse[j], shrink[j], 1.0, 0.0)
     for _ in range(max(LEAST_NEWCOMERS, used)):
         worst = 0
         for j in range(len(v)):
@@ -97,8 +103,8 @@ def descend(
     starts: Ints,
     mask: Bools,
     levels: Floats,
-    fuse: float,
-    shrink: float,
+    on_jumps: Floats,
+    on_levels: Floats,
     tol: float,
     resolution: float,
     caps: Floats,
@@ -110,16 +116,21 @@ def descend(
     sweep is made, so that a warm start from any solver ends with exact zeros. Returns the most
     sweeps that a response took.
     """
-    most = 0
+    most, shortest = 0, np.inf
+    for j in range(len(norms)):
+        for i in range(norms.shape[1]):
+            shortest = min(shortest, norms[j, i]) if norms[j, i] > 0.0 else shortest
     for h in range(len(z)):
         beta, least_value, least_gap = levels[h], np.inf, np.inf
-        sweeps = stalled = 0
+        fuse, shrink, sweeps, stalled = on_jumps[h], on_levels[h], 0, 0
         while sweeps < max_sweeps and stalled < PATIENCE:
             residual = residual_of(x, z[h], starts, beta)
             v = correlations(x, residual, starts, mask[h])
             loss = (dot(residual, residual, 0, len(residual)) + rest[h]) / 2
             value = loss + penalty(beta, fuse, shrink)
-            gap = duality_gap(loss, v, beta, fuse, shrink)
+            # An unpenalised direction is settled once a step along it would gain far less than tol.
+            slack = tol * np.sqrt(loss * shortest)
+            gap = duality_gap(loss, v, beta, fuse, shrink, slack)
             if sweeps > 0 and gap <= max(tol * min(value, caps[h]), resolution * value) / 2:
                 break
             stalled = 0 if value < least_value or gap < least_gap else stalled + 1

@@ -32,59 +32,66 @@ def correlations(x: Floats, residual: Floats, starts: Ints, free: Bools) -> Floa
 
 
 @kernel
-def penalty(beta: Floats, fuse: float, shrink: float) -> float:
+def penalty(beta: Floats, fuse: Floats, shrink: Floats) -> float:
     """Return the fused and the l1 term together."""
-    jumps = levels = 0.0
+    total = 0.0
     for j in range(beta.shape[0]):
         previous = 0.0
-        for i in range(beta.shape[1]):
-            jumps += abs(beta[j, i] - previous)
-            levels += abs(beta[j, i])
+        for i in range(beta.shape[1]):  # A zero costs nothing, even at an infinite weight.
+            total += fuse[j, i] * abs(beta[j, i] - previous) if beta[j, i] != previous else 0.0
+            total += shrink[j, i] * abs(beta[j, i]) if beta[j, i] != 0.0 else 0.0
             previous = beta[j, i]
-    return fuse * jumps + shrink * levels
+    return total
 
 
 @kernel
-def dual_norm(v: Floats, fuse: float, shrink: float, at_least: float) -> float:
+def dual_norm(v: Floats, fuse: Floats, shrink: Floats, at_least: float, slack: float) -> float:
     """Return the larger of `at_least` and the dual norm of one predictor's correlations.
 
     The norm is the largest ratio, over runs of blocks, of ``|sum of v|`` to the penalty on the
-    run's indicator. Each pass of Dinkelbach's iteration is a maximum-subarray search.
+    run's indicator. Each pass of Dinkelbach's iteration is a maximum-subarray search. A run that
+    costs nothing makes the norm infinite if its sum is above `slack`, and is otherwise ignored.
     """
-    ratio = at_least
+    ratio = max(at_least, 1e-300)
     for sign in (1.0, -1.0):
         while True:
-            best, better, total, length = 0.0, ratio, 0.0, 0
+            best, better, total, cost = 0.0, ratio, 0.0, np.inf
             for i in range(len(v)):
-                if total <= ratio * shrink * length:
-                    total, length = 0.0, 0
-                total, length = total + sign * v[i], length + 1
-                cost = shrink * length + (fuse if i == len(v) - 1 else 2 * fuse)
-                if total - ratio * cost > best:
-                    best, better = total - ratio * cost, total / cost
-            if not better > ratio:
+                if total - ratio * cost <= -ratio * fuse[i]:
+                    total, cost = 0.0, fuse[i]
+                total, cost = total + sign * v[i], cost + shrink[i]
+                whole = cost + fuse[i + 1] if i < len(v) - 1 else cost
+                if total - ratio * whole > best and (whole > 0.0 or total > slack):
+                    best, better = total - ratio * whole, total / whole
+            if not ratio < better < np.inf:
+                ratio = max(ratio, better)
                 break
             ratio = better
-    return ratio
+    return ratio if ratio > 1e-300 else 0.0
 
 
 @kernel
-def largest_dual_norm(v: Floats, fuse: float, shrink: float, at_least: float) -> float:
-    """Return the larger of `at_least` and the dual norm of all the predictors' correlations."""
+def largest_dual_norm(
+    v: Floats, fuse: Floats, shrink: Floats, at_least: float, slack: float
+) -> float:
+    """Return the largest `dual_norm` of all the predictors."""
     for j in range(len(v)):
-        at_least = dual_norm(v[j], fuse, shrink, at_least)
+        at_least = dual_norm(v[j], fuse[j], shrink[j], at_least, slack)
     return at_least
 
 
 @kernel
-def duality_gap(loss: float, v: Floats, beta: Floats, fuse: float, shrink: float) -> float:
+def duality_gap(
+    loss: float, v: Floats, beta: Floats, fuse: Floats, shrink: Floats, slack: float
+) -> float:
     """Return the objective at `beta` minus the lower bound from its scaled residual.
 
     The gap is a sum of non-negative terms, so the size of the response does not cancel in it.
     """
-    norm = largest_dual_norm(v, fuse, shrink, 1.0)
-    slack = penalty(beta, fuse, shrink) - dot(v.ravel(), beta.ravel(), 0, v.size) / norm
-    return loss * (1 - 1 / norm) ** 2 + max(slack, 0.0)
+    norm, paid = largest_dual_norm(v, fuse, shrink, 1.0, slack), 0.0
+    for j in range(len(v)):
+        paid += dot(v[j], beta[j], 0, v.shape[1])
+    return loss * (1 - 1 / norm) ** 2 + max(penalty(beta, fuse, shrink) - paid / norm, 0.0)
 
 
 @kernel
@@ -96,8 +103,8 @@ def certify(
     starts: Ints,
     mask: Bools,
     beta: Floats,
-    fuse: float,
-    shrink: float,
+    fuse: Floats,
+    shrink: Floats,
 ) -> Floats:
     """Return every response's objective, its gap, and how far rounding can have moved that.
 
@@ -109,14 +116,18 @@ def certify(
         residual = residual_of(x, z[h], starts, beta[h])
         v = correlations(x, residual, starts, mask[h])
         squares = dot(residual, residual, 0, len(residual)) + rest[h]
-        out[0, h] = squares / 2 + penalty(beta[h], fuse, shrink)
-        out[1, h] = duality_gap(squares / 2, v, beta[h], fuse, shrink)
-        terms, longest = np.sqrt(dot(z[h], z[h], 0, len(residual)) + rest[h]), 0.0
+        out[0, h] = squares / 2 + penalty(beta[h], fuse[h], shrink[h])
+        out[1, h] = duality_gap(squares / 2, v, beta[h], fuse[h], shrink[h], 0.0)
+        terms, hidden = np.sqrt(dot(z[h], z[h], 0, len(residual)) + rest[h]), 0.0
         for j in range(len(x)):
-            column = fitted = 0.0
+            column, fitted, least = 0.0, 0.0, np.inf
             for i in range(len(starts) - 1):
                 column, fitted = column + norms[j, i], fitted + norms[j, i] * beta[h, j, i] ** 2
-            terms, longest = terms + np.sqrt(fitted), max(longest, np.sqrt(column) * mask[h, j])
-        hidden = longest / (fuse + shrink) * out[0, h] if fuse + shrink > 0.0 else np.inf
-        out[2, h] = ROUNDING * np.sqrt(squares) * (terms + hidden) if hidden < np.inf else np.inf
+                weight = max(fuse[h, j, i], shrink[h, j, i])
+                least = min(least, weight) if weight > 0.0 else least
+            terms, hidden = (
+                terms + np.sqrt(fitted),
+                max(hidden, np.sqrt(column) / least * mask[h, j]),
+            )
+        out[2, h] = ROUNDING * np.sqrt(squares) * (terms + hidden * out[0, h])
     return out

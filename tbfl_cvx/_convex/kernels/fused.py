@@ -6,21 +6,22 @@ from tbfl_cvx._core.types import Floats
 
 @kernel
 def fused_lasso(
-    weight: Floats, linear: Floats, fuse: float, shrink: float, out: Floats, work: Floats
+    weight: Floats, linear: Floats, fuse: Floats, shrink: Floats, out: Floats, work: Floats
 ) -> None:
-    """Minimise ``sum w_i b_i^2 / 2 - c_i b_i + shrink |b_i| + fuse |b_i - b_(i-1)|``, b_0 = 0.
+    """Minimise ``sum w_i b_i^2 / 2 - c_i b_i + shrink_i |b_i| + fuse_i |b_i - b_(i-1)|``.
 
     This is Johnson's (2013) dynamic programme. The derivative of the cost so far is increasing
     and piecewise linear. Its knots sit in a double-ended queue, each with the change in slope and
     in offset across it. The l1 term adds a step at zero: either that knot is still queued, or
     zero lies outside the queue and the knot joins at one end.
 
-    The weights must be positive. `work` has shape (5, 4 * blocks + 4).
+    The path starts from 0. The weights must be positive, and the penalties finite.
+    `work` has shape (5, 4 * blocks + 4).
     """
     blocks = len(weight)
     knot, slope, offset, lower, upper = work[0], work[1], work[2], work[3], work[4]
     first = last = zero = 2 * blocks + 1
-    knot[zero], slope[zero], offset[zero] = 0.0, 0.0, 2 * fuse
+    knot[zero], slope[zero], offset[zero] = 0.0, 0.0, 2 * fuse[0]
     for i in range(blocks):
         if zero < 0:
             if knot[first] > 0.0:
@@ -28,40 +29,40 @@ def fused_lasso(
             else:
                 last = zero = last + 1
             knot[zero], slope[zero], offset[zero] = 0.0, 0.0, 0.0
-        offset[zero] += 2 * shrink
+        offset[zero] += 2 * shrink[i]
+        onward = fuse[i + 1] if i < blocks - 1 else 0.0
 
-        # From the left, find where the derivative reaches -fuse (or 0, in the last block).
-        target = -fuse if i < blocks - 1 else 0.0
-        a, b = weight[i], -fuse - shrink - linear[i]
-        point = (target - b) / a
+        # From the left, find where the derivative reaches minus the next jump's weight.
+        a, b = weight[i], -fuse[i] - shrink[i] - linear[i]
+        point = (-onward - b) / a
         while first <= last and point > knot[first]:
             passed = knot[first]
             a, b = max(a + slope[first], weight[i]), b + offset[first]
             zero = -1 if first == zero else zero
             first += 1
-            point = max((target - b) / a, passed)
+            point = max((-onward - b) / a, passed)
         lower[i] = point
         if i == blocks - 1:
             break
         first -= 1
-        knot[first], slope[first], offset[first] = point, a, b + fuse
+        knot[first], slope[first], offset[first] = point, a, b + onward
         zero = first if point == 0.0 and zero < 0 else zero
 
-        # From the right, find where it reaches +fuse.
-        a, b = weight[i], fuse + shrink - linear[i]
-        point = (fuse - b) / a
+        # From the right, find where it reaches plus that weight.
+        a, b = weight[i], fuse[i] + shrink[i] - linear[i]
+        point = (onward - b) / a
         while first < last and point < knot[last]:
             passed = knot[last]
             a, b = max(a - slope[last], weight[i]), b - offset[last]
             zero = -1 if last == zero else zero
             last -= 1
-            point = min((fuse - b) / a, passed)
+            point = min((onward - b) / a, passed)
         upper[i] = point = max(point, lower[i])
         if point == lower[i]:  # One step spans both limits.
-            last, a, b = first - 1, 0.0, -fuse
+            last, a, b = first - 1, 0.0, -onward
             zero = -1
         last += 1
-        knot[last], slope[last], offset[last] = point, -a, fuse - b
+        knot[last], slope[last], offset[last] = point, -a, onward - b
         zero = last if point == 0.0 and zero < 0 else zero
 
     out[blocks - 1] = lower[blocks - 1]

@@ -37,18 +37,19 @@ def count_runs(beta: Floats) -> tuple[int, int]:
 
 
 @kernel
-def _descent(path: Floats, i: int, fuse: float, shrink: float) -> float:
+def _descent(path: Floats, i: int, fuse: Floats, shrink: Floats) -> float:
     """Return minus the penalty's derivative in one level; ties cancel within a run."""
-    before = path[i - 1] if i > 0 else 0.0
-    after = path[i + 1] if i < len(path) - 1 else path[i]
-    return -shrink * np.sign(path[i]) - fuse * (
-        np.sign(path[i] - before) + np.sign(path[i] - after)
-    )
+    before, total = path[i - 1] if i > 0 else 0.0, shrink[i] * np.sign(path[i])
+    if path[i] != before:
+        total += fuse[i] * np.sign(path[i] - before)
+    if i < len(path) - 1 and path[i] != path[i + 1]:
+        total += fuse[i + 1] * np.sign(path[i] - path[i + 1])
+    return -total
 
 
 @kernel
 def newton_step(
-    x: Floats, v: Floats, starts: Ints, beta: Floats, fuse: float, shrink: float
+    x: Floats, v: Floats, starts: Ints, beta: Floats, fuse: Floats, shrink: Floats
 ) -> Floats:
     """Return the step to the minimiser on the pattern of `beta`, whose correlations are `v`."""
     predictors, blocks = beta.shape
@@ -75,7 +76,7 @@ def newton_step(
             if owner[s] >= 0:
                 subtract(columns[s], -1.0, x[owner[s], first:], 0, rows)
                 front[s, width] += v[owner[s], i]
-                front[s, width] += _descent(beta[owner[s]], i, fuse, shrink)
+                front[s, width] += _descent(beta[owner[s]], i, fuse[owner[s]], shrink[owner[s]])
         gram = columns @ columns.T
         for s in range(used):
             subtract(front[s], -1.0, gram[s], 0, used)
@@ -110,7 +111,7 @@ def newton_step(
 
 
 @kernel
-def _move(beta: Floats, step: Floats, length: float, fuse: float, shrink: float) -> Floats:
+def _move(beta: Floats, step: Floats, length: float, fuse: Floats, shrink: Floats) -> Floats:
     """Take a step, pooling runs that pass each other and stopping those that pass zero."""
     blocks = beta.shape[1]
     moved = np.zeros(beta.shape)
@@ -121,7 +122,7 @@ def _move(beta: Floats, step: Floats, length: float, fuse: float, shrink: float)
             value[pools], first[pools] = path[i] + length * step[j, i], i
             while i < blocks and path[i] == path[first[pools]]:
                 i += 1
-            while pools > 0 and fuse > 0.0:
+            while pools > 0 and fuse[j, first[pools]] > 0.0:
                 edge = first[pools]
                 if (value[pools] - value[pools - 1]) * (path[edge] - path[edge - 1]) >= 0.0:
                     break
@@ -131,7 +132,9 @@ def _move(beta: Floats, step: Floats, length: float, fuse: float, shrink: float)
             pools += 1
         first[pools] = blocks
         for pool in range(pools):
-            kinked = shrink > 0.0 or pool == 0
+            kinked = pool == 0 and fuse[j, 0] > 0.0
+            for i in range(first[pool], first[pool + 1]):
+                kinked |= shrink[j, i] > 0.0
             for i in range(first[pool], first[pool + 1]):
                 if not kinked or value[pool] * path[i] > 0.0:
                     moved[j, i] = value[pool]
@@ -155,7 +158,7 @@ def _first_kink(beta: Floats, step: Floats) -> float:
 
 @kernel
 def newton(
-    x: Floats, z: Floats, starts: Ints, working: Bools, beta: Floats, fuse: float, shrink: float
+    x: Floats, z: Floats, starts: Ints, working: Bools, beta: Floats, fuse: Floats, shrink: Floats
 ) -> tuple[float, bool]:
     """Improve `beta` in place by one projected step. Return the gain, and whether runs vanished."""
     residual = residual_of(x, z, starts, beta)

@@ -4,19 +4,29 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeAlias
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tbfl_cvx._convex import conjugate
 from tbfl_cvx._convex.certificate import Certificate, certify, dual_point
+from tbfl_cvx._convex.objective import edited_parts, value_at
+from tbfl_cvx._convex.parts import name_of
 from tbfl_cvx._convex.scales import ZERO
 from tbfl_cvx._convex.solution import RawAnswer, Solution
 from tbfl_cvx._convex.solvers import native
-from tbfl_cvx._convex.solvers.outcome import ITERATION_LIMIT, TIME_LIMIT, UNKNOWN, Outcome
-from tbfl_cvx._convex.theta import as_theta, jumps_of, round_to_pattern
-from tbfl_cvx._core.checks import positive, true_or_false, whole_number, worker_count
+from tbfl_cvx._convex.solvers.outcome import ITERATION_LIMIT, OPTIMAL, TIME_LIMIT, UNKNOWN, Outcome
+from tbfl_cvx._convex.solvers.request import (
+    LOOSE_GAP,
+    TIGHT_GAP,
+    TUNING_GAP,
+    Request,
+    Solver,
+    Solving,
+    solver_name,
+)
+from tbfl_cvx._convex.theta import as_theta, hold, jumps_of, round_to_pattern
 from tbfl_cvx._core.errors import ConvergenceWarning, SolverError
 from tbfl_cvx._core.memory import require_memory
 from tbfl_cvx._core.text import printable
@@ -25,84 +35,30 @@ from tbfl_cvx._core.types import Floats
 if TYPE_CHECKING:
     from tbfl_cvx._convex.problem import Problem
 
-#: A solver of one's own: it takes the problem and returns the jumps theta.
-Solver: TypeAlias = Callable[["Problem"], Any]
+__all__ = [
+    "TUNING_GAP",
+    "Request",
+    "Solver",
+    "Solving",
+    "check_solver",
+    "rough_levels",
+    "run",
+    "solver_name",
+]
 
-# The relative gaps promised: by Clarabel and the native solver, and by any other.
-TIGHT_GAP, LOOSE_GAP = 1e-8, 1e-6
-# Ranking lambdas, or drawing their path, needs less accuracy than a reported solution does.
-TUNING_GAP = 1e-4
 # The clean-up recovers exact zeros, and must not do a solver's work unannounced. It is slight if
 # it takes few sweeps, and the solver's own answer was within this relative gap.
 CLEANUP_GAIN, CLEANUP_SWEEPS = 1e-4, 200
-# Levels, jumps and the kernels' copies of them.
-BYTES_PER_COEFFICIENT = 48
-
-
-@dataclass(frozen=True)
-class Solving:
-    """Who solves a fit's reported problem, who solves those of its tuning, and with what help."""
-
-    solver: str | Solver
-    tuning_solver: str | Solver
-    n_jobs: int
-
-    def __post_init__(self) -> None:
-        solver_name(self.solver)  # A wrong name should not wait for the tuning to end.
-        solver_name(self.tuning_solver)
-        worker_count(self.n_jobs)
-
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments of `Problem.solve`."""
-
-    solver: str | Solver
-    tol: float | None = None
-    max_iter: int | None = None
-    start: Floats | None = None
-    n_jobs: int = 1
-    options: Mapping[str, Any] = field(default_factory=dict)
-    polish: bool = True
-
-    def __post_init__(self) -> None:
-        worker_count(self.n_jobs)
-        true_or_false(self.polish, "polish")
-        if self.tol is not None:
-            positive(self.tol, "tol")
-        if self.max_iter is not None:
-            whole_number(self.max_iter, "max_iter")
-        if self.options and (callable(self.solver) or self.name == "native"):
-            raise SolverError(f"options are for CVXPY's solvers; {self.name} takes none.")
-
-    @property
-    def name(self) -> str:
-        """The solver's name."""
-        return solver_name(self.solver)
-
-    @property
-    def gap(self) -> float:
-        """The relative gap to reach."""
-        tight = not callable(self.solver) and self.name in ("native", "clarabel")
-        return self.tol or (TIGHT_GAP if tight else LOOSE_GAP)
-
-
-def solver_name(solver: str | Solver) -> str:
-    """Return the name to report, after checking that the solver exists."""
-    if callable(solver):
-        return getattr(solver, "__name__", type(solver).__name__)
-    if not isinstance(solver, str):
-        raise SolverError(f"solver must be a name or a function, not {solver!r}.")
-    if solver.lower() != "native":
-        from tbfl_cvx._convex.solvers import calling
-
-        calling.require_installed(solver)
-    return solver.lower()
+# Other parts get no clean-up, so the solver itself must be accurate enough to show the zeros.
+PARTS_ACCURACY = 1e-10
+# Levels, jumps and the kernels' copies of them and of the weights.
+BYTES_PER_COEFFICIENT = 72
 
 
 def run(problem: Problem, request: Request) -> Solution:
     """Solve, clean up and certify. Warn if the gap is too wide."""
     name, tol = request.name, request.gap
+    check_solver(problem, request.solver)
     require_memory(
         BYTES_PER_COEFFICIENT * np.prod(problem.shape, dtype=float),
         f"A solution of shape {problem.shape}",
@@ -113,6 +69,17 @@ def run(problem: Problem, request: Request) -> Solution:
     seconds = time.perf_counter() - started
 
     levels, dual = outcome.levels, None
+    theta = jumps_of(levels) if outcome.theta is None else outcome.theta
+    if not problem.least_squares:
+        raw = RawAnswer(
+            theta,
+            value_at(problem, levels),
+            outcome.gap,
+            outcome.status,
+            outcome.iterations,
+            seconds,
+        )
+        return _with_parts(problem, request, outcome, raw)
     if name == "native" and not callable(request.solver):
         proof = own = certify(problem, levels, tol)
     else:
@@ -135,8 +102,48 @@ def run(problem: Problem, request: Request) -> Solution:
             proof, dual = proof.lend(certify(problem, levels)), dual_point(problem, best)
 
     _warn_if_short(proof, name, outcome.status, tol)
-    theta = jumps_of(outcome.levels) if outcome.theta is None else outcome.theta
     raw = RawAnswer(theta, own.objective, own.gap, outcome.status, outcome.iterations, seconds)
+    return Solution(problem, levels, proof.objective, proof.gap, name, raw, dual)
+
+
+def check_solver(problem: Problem, solver: str | Solver) -> None:
+    """Raise if the native solver is asked for parts that it cannot take."""
+    if not callable(solver) and solver_name(solver) == "native" and not problem.least_squares:
+        edits = [f"the {role} {name_of(part)}" for role, part in edited_parts(problem).items()]
+        raise SolverError(
+            f'The native solver cannot take {" and ".join(edits)}. Use solver="clarabel".'
+        )
+
+
+def rough_levels(problem: Problem, solver: str | Solver, start: Floats | None = None) -> Floats:
+    """Solve well enough to rank lambdas. Clarabel takes what the native solver cannot."""
+    if problem.least_squares or callable(solver):
+        return run(problem, Request(solver, TUNING_GAP, start=start)).levels
+    levels = _ask(
+        problem, Request("clarabel" if solver.lower() == "native" else solver, TUNING_GAP)
+    ).levels
+    return round_to_pattern(problem, levels, TUNING_GAP)
+
+
+def _with_parts(problem: Problem, request: Request, outcome: Outcome, raw: RawAnswer) -> Solution:
+    """Round the answer. Prove its gap if the parts are built in, and else pass on the solver's."""
+    name, levels = request.name, hold(problem, outcome.levels)
+    levels = round_to_pattern(problem, levels, ZERO) if request.polish else levels
+    if not problem.provable:
+        if outcome.status not in (OPTIMAL, UNKNOWN):
+            message = f'Solver {name} ended as "{outcome.status}", so its answer may be off.'
+            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        return Solution(problem, levels, value_at(problem, levels), outcome.gap, name, raw)
+    tol = request.tol or LOOSE_GAP
+    point = (
+        outcome.dual
+        if name == "clarabel" and outcome.converged
+        else _ask(problem, Request("clarabel")).dual
+    )
+    dual = conjugate.feasible_dual(problem, point)
+    proof = conjugate.prove(problem, levels, dual)
+    _warn_if_short(proof, name, outcome.status, tol)
+    raw = replace(raw, gap=conjugate.prove(problem, outcome.levels, dual).gap)
     return Solution(problem, levels, proof.objective, proof.gap, name, raw, dual)
 
 
@@ -148,14 +155,18 @@ def _ask(problem: Problem, request: Request) -> Outcome:
             theta = as_theta(problem, getattr(answer, "theta", answer))
         except ValueError as error:
             raise SolverError(f"Solver {request.name} gave no usable theta. {error}") from error
-        return Outcome(theta.cumsum(axis=0), UNKNOWN, None, theta)
+        return Outcome(hold(problem, theta.cumsum(axis=0)), UNKNOWN, None, theta)
     if request.name == "native":
         return native.solve(problem, request.gap, request.max_iter, request.start, request.n_jobs)
-    from tbfl_cvx._convex.solvers import calling, general
+    from tbfl_cvx._convex.solvers import calling, composite, general
 
+    if not problem.least_squares:
+        tol = PARTS_ACCURACY if request.tol is None else request.tol / 100
+        settings = calling.settings_for(request.name, tol, request.max_iter) | dict(request.options)
+        return composite.solve(problem, request.name, settings)
     # Unless the caller says otherwise, the solver need only show the pattern for the clean-up.
-    tol = request.tol if request.polish else request.gap
-    settings = calling.settings_for(request.name, tol, request.max_iter) | dict(request.options)
+    asked = request.tol if request.polish else request.gap
+    settings = calling.settings_for(request.name, asked, request.max_iter) | dict(request.options)
     return general.solve(problem, request.name, settings, request.n_jobs)
 
 
@@ -167,8 +178,9 @@ def _warn_if_short(proof: Certificate, name: str, status: str, tol: float) -> No
     if proof.gap <= tol:
         response = printable(proof.problem.data.responses[shortfalls.argmax()])
         reached = f"a gap of {shortfalls.max():.1e} on the scale of response {response}"
-    cause = f"hit its {status}" if status in (ITERATION_LIMIT, TIME_LIMIT) else "stopped"
-    other = f'try solver="{"clarabel" if "native" in name else "native"}"'
+    cause = f"hit its {status}" if status in (ITERATION_LIMIT, OPTIMAL, TIME_LIMIT) else "stopped"
+    spare = "native" if proof.problem.least_squares and "native" not in name else "clarabel"
+    other = f'try solver="{"ecos" if name == spare else spare}"'
     advice = {
         ITERATION_LIMIT: f"Allow more iterations (max_iter), or {other}.",
         TIME_LIMIT: f"Allow more time, or {other}.",

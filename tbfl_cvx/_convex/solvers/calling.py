@@ -94,6 +94,20 @@ class Programme(cp.Problem):
         status = self._limit() or (OPTIMAL if self.status == cp.OPTIMAL else INACCURATE)
         return Outcome(variable.value, status, self.solver_stats.num_iters)
 
+    def own_gap(self) -> float:
+        """Return the relative gap between the solver's own two objectives, or else NaN."""
+        info = _part(self.report, "info") or self.report
+        for names in (
+            ("obj_val", "obj_val_dual"),
+            ("obj_val", "dual_obj_val"),
+            ("pobj", "dobj"),
+            ("pcost", "dcost"),
+        ):
+            primal, dual = (_part(info, name) for name in names)
+            if primal is not None and dual is not None:
+                return abs(primal - dual) / max(abs(self.value), 1e-300)
+        return float("nan")
+
     def _limit(self) -> str | None:
         """Return the limit that the solver's own words name, if any."""
         info = _part(self.report, "info") or self.report

@@ -11,6 +11,7 @@ from tbfl_cvx._convex.formulation import BYTES_PER_CVXPY_ENTRY, block_diagonal, 
 from tbfl_cvx._convex.objective import Objective
 from tbfl_cvx._convex.solvers.calling import Programme
 from tbfl_cvx._convex.solvers.outcome import Outcome, combine
+from tbfl_cvx._convex.theta import hold
 from tbfl_cvx._core.memory import require_memory
 from tbfl_cvx._core.parallel import spread
 from tbfl_cvx._core.types import Bools, Floats
@@ -28,7 +29,7 @@ def solve(problem: Objective, solver: str, settings: dict[str, Any], n_jobs: int
         'Use solver="native", which needs little more memory than the data.',
     )
     on_mask = partial(_solve_on_mask, problem, blocks, solver, settings, n_jobs)
-    if problem.data.p_x <= problem.data.n or not any(problem.weights):
+    if problem.data.p_x <= problem.data.n or not problem.penalised:
         return on_mask(problem.data.mask)
     # With more predictors than rows most stay at zero, and only slow the solver. Give it those
     # that violate optimality, until no other does.
@@ -45,11 +46,12 @@ def _wanted(problem: Objective, levels: Floats) -> Bools:
     from tbfl_cvx._convex.kernels.dual import correlations, residual_of
 
     blocks, wanted = problem.reduced, []
-    for z, free, beta in zip(blocks.z, problem.data.mask, by_predictor(levels), strict=True):
+    each = zip(blocks.z, problem.data.mask, by_predictor(levels), *problem.weights, strict=True)
+    for z, free, beta, fuse, shrink in each:
         v = correlations(
             blocks.x, residual_of(blocks.x, z, blocks.starts, beta), blocks.starts, free
         )
-        wanted.append(working_set(v, beta, *problem.weights))
+        wanted.append(working_set(v, beta, fuse, shrink))
     return np.array(wanted)
 
 
@@ -72,13 +74,13 @@ def _solve_on_mask(
     levels = np.zeros(problem.shape)
     for batch, outcome in zip(batches, outcomes, strict=True):
         levels[:, batch] = outcome.levels
-    return combine(levels, outcomes)
+    return combine(hold(problem, levels), outcomes)
 
 
 def _solve_batch(
     blocks: Reduced,
     mask: Bools,
-    weights: tuple[float, float],
+    weights: tuple[Floats, Floats],
     solver: str,
     settings: dict[str, Any],
     batch: list[int],
@@ -100,9 +102,9 @@ def _solve_batch(
     b, z = cp.Variable(design.shape[1]), cp.Parameter(design.shape[0])
     fuse, shrink = cp.Parameter(b.size, nonneg=True), cp.Parameter(b.size, nonneg=True)
     objective = cp.sum_squares(z - design @ b) / 2
-    if weights[0]:
+    if weights[0][batch].any():
         objective += fuse @ cp.abs(difference_matrix(count, len(size_x)) @ b)
-    if weights[1]:
+    if weights[1][batch].any():
         objective += shrink @ cp.abs(b)
     programme = Programme(cp.Minimize(objective))
 
@@ -113,8 +115,10 @@ def _solve_batch(
         z.value = blocks.z[h] / size_z
         # A weight above this already holds its predictor at zero, and only harms conditioning.
         ceiling = 2.0 * count
-        fuse.value, shrink.value = (np.minimum(w * per_unit / size_z, ceiling) for w in weights)
+        fuse.value, shrink.value = (
+            np.minimum(w[h, free].T.ravel() * per_unit / size_z, ceiling) for w in weights
+        )
         outcomes.append(programme.run(b, solver, {"ignore_dpp": len(batch) == 1} | settings))
-        answer = np.where(np.maximum(fuse.value, shrink.value) < ceiling, b.value, 0.0)
-        levels[:, place, free] = answer.reshape(count, -1) * size_z / size_x
+        pinned = np.maximum(fuse.value, shrink.value).reshape(count, -1).min(axis=0) == ceiling
+        levels[:, place, free] = b.value.reshape(count, -1) * ~pinned * size_z / size_x
     return combine(levels, outcomes)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from tbfl_cvx._convex.blocks import by_block, by_predictor
-from tbfl_cvx._convex.certificate import largest_lambda
 from tbfl_cvx._convex.objective import Objective
-from tbfl_cvx._convex.projection import Projection, exact_residual
+from tbfl_cvx._convex.projection import each_block, exact_residual
 from tbfl_cvx._convex.scales import RESOLUTION
+from tbfl_cvx._convex.solvers.largest import largest_lambda
 from tbfl_cvx._convex.solvers.outcome import ITERATION_LIMIT, OPTIMAL, Outcome, combine
+from tbfl_cvx._convex.theta import hold
 from tbfl_cvx._core.parallel import spread
 from tbfl_cvx._core.types import Floats
 
@@ -32,20 +33,21 @@ def solve(
     from tbfl_cvx._convex.kernels.descent import descend
 
     blocks, mask = problem.reduced, problem.data.mask
+    fuse, shrink = problem.weights
     start = _approach(problem, n_jobs) if start is None and max_iter is None else start
-    paths = by_predictor(np.zeros(problem.shape) if start is None else start)
-    if not any(problem.weights):  # Least squares in each block.
+    paths = by_predictor(np.zeros(problem.shape) if start is None else hold(problem, start))
+    if not problem.penalised:  # Least squares in each block.
         for h, beta in enumerate(paths):
-            projection = Projection(problem, h)
             for _ in range(2):  # The second pass mends the rounding of the first.
-                beta += projection.fit(exact_residual(problem, h, beta))[0]
+                if projection := each_block(problem, h):
+                    beta += projection.fit(exact_residual(problem, h, beta))[0]
         return Outcome(by_block(paths), OPTIMAL, 1)
 
     def solve_batch(batch: slice) -> Outcome:
         levels, limit = paths[batch].copy(), max_iter or MOST_SWEEPS
         sweeps = descend(
             blocks.x, blocks.z[batch], blocks.rest[batch], blocks.norms, blocks.starts,
-            mask[batch], levels, *problem.weights, tol, RESOLUTION, caps[batch], limit,
+            mask[batch], levels, fuse[batch], shrink[batch], tol, RESOLUTION, caps[batch], limit,
         )  # fmt: skip
         return Outcome(levels, OPTIMAL if sweeps < limit else ITERATION_LIMIT, sweeps)
 

@@ -1,6 +1,7 @@
 """What a solver hands back, in one vocabulary of statuses."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from tbfl_cvx._core.types import Floats
 
@@ -18,6 +19,8 @@ class Outcome:
     status: str = OPTIMAL
     iterations: int | None = 0
     theta: Floats | None = None
+    dual: Any = None
+    gap: float = float("nan")  # by the solver's own account
 
     @property
     def converged(self) -> bool:

@@ -1,0 +1,99 @@
+"""The certificate under another loss or the group penalty, from a dual point that a solver gave.
+
+Any u whose n-fold is a slope of the loss, and whose correlations ``X'u`` have a dual norm of at
+most 1, proves the bound ``sum(u y) - sum(conjugate(n u)) / n``. The solver's u is first moved and
+scaled until that holds, so nothing rests on its accuracy but the size of the gap.
+"""
+
+import warnings
+
+import numpy as np
+
+from tbfl_cvx._convex.certificate import Certificate
+from tbfl_cvx._convex.objective import Objective, held_at_zero
+from tbfl_cvx._convex.projection import exact_residual, unpenalised
+from tbfl_cvx._convex.scales import RESOLUTION
+from tbfl_cvx._core.types import Floats
+from tbfl_cvx.penalties import GroupFused
+
+
+def feasible_dual(problem: Objective, u: Floats) -> Floats:
+    """Return a feasible dual point near `u`, of shape (n, p_y)."""
+    (low, high), n = problem.loss.slopes, problem.data.n
+    u = off_unpenalised(problem, np.clip(u, low / n, high / n))
+    beyond = np.maximum(n * u.max(axis=0) / high, n * u.min(axis=0) / low)
+    scale = np.maximum(np.maximum(dual_norms(problem, u), beyond), 1.0)
+    return u / (scale.max() if isinstance(problem.penalty, GroupFused) else scale)
+
+
+def off_unpenalised(problem: Objective, u: Floats) -> Floats:
+    """Project `u` off the directions that no penalty sees. Where that is unreliable, give 0."""
+    u = u.copy()
+    for h in range(u.shape[1]):
+        if projection := unpenalised(problem, h):
+            u[:, h] = projection.fit(np.array([u[:, h], 0 * u[:, h]]))[1][0] * projection.reliable
+    return u
+
+
+def dual_norms(problem: Objective, u: Floats) -> Floats:
+    """Return the penalty's dual norm of ``X'u``, for each response or for all together."""
+    from tbfl_cvx._convex.kernels import dual
+
+    v = problem.data.n / 2 * _correlations(problem, u)
+    if isinstance(problem.penalty, GroupFused) and problem.lambda1:
+        return np.array([_group_norm(problem, 2 / problem.data.n * v.transpose(2, 0, 1))])
+    pairs = zip(v, *problem.weights, strict=True)
+    return np.array([dual.largest_dual_norm(*each, 0.0, np.inf) for each in pairs])
+
+
+def prove(problem: Objective, levels: Floats, u: Floats) -> Certificate:
+    """Return the certificate that the feasible dual point `u` gives the levels."""
+    data, loss, paths = problem.data, problem.loss, levels.transpose(1, 2, 0)
+    r = np.column_stack(
+        [exact_residual(problem, h, np.ascontiguousarray(path))[0] for h, path in enumerate(paths)]
+    )
+    jumps = np.diff(levels, axis=0, prepend=0.0)
+    penalty = problem.penalty.value(jumps, levels, problem.lambda1, problem.lambda2)
+    losses = loss.value(r).mean(axis=0)
+    mismatch = losses + loss.conjugate(data.n * u).mean(axis=0) - (u * r).sum(axis=0)
+    paid = (_correlations(problem, u) * paths).sum(axis=(1, 2))
+    caps = loss.value(data.y - np.median(data.y, axis=0)).mean(axis=0)
+    if not np.ndim(penalty):  # It joins the responses.
+        losses, mismatch, paid, caps = (
+            np.array([each.sum()]) for each in (losses, mismatch, paid, caps)
+        )
+    objectives = losses + penalty
+    excesses = np.maximum(mismatch + penalty - paid, 0.0) + RESOLUTION / 10 * objectives
+    return Certificate(problem, objectives, excesses, np.where(caps > 0, caps, np.inf))
+
+
+def _correlations(problem: Objective, u: Floats) -> Floats:
+    from tbfl_cvx._convex.kernels import exact
+
+    data = problem.data
+    v = [
+        exact.correlations(data.x, problem.edges, np.array([column, 0 * column])) for column in u.T
+    ]
+    return np.array(v) * data.mask[:, :, None]
+
+
+def _group_norm(problem: Objective, v: Floats) -> float:
+    """Split `v`, (blocks, p_y, p_x), between the two penalties. Any split bounds the norm.
+
+    With w the levels' share, the jumps must carry the sums of ``v - w`` from each block on.
+    """
+    import cvxpy as cp
+
+    v, ratio = v.reshape(len(v), -1) / problem.lambda1, problem.lambda2 / problem.lambda1
+    free, share = ~held_at_zero(problem)[0].reshape(v.shape), np.zeros(v.shape)
+    if ratio and (size := abs(v).max()):
+        w, sums, norm = cp.Variable(v.shape), cp.Variable((len(v) + 1, v.shape[1])), cp.Variable()
+        rules = [sums[:-1] - sums[1:] == v / size - ratio * w, sums[-1] == 0, cp.abs(w) <= norm]
+        rules.append(cp.norm(cp.multiply(free, sums[:-1]), 2, axis=1) <= norm)
+        with warnings.catch_warnings(action="ignore"):  # The split is checked below.
+            cp.Problem(cp.Minimize(norm), rules).solve(
+                "CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11
+            )
+        share = share if w.value is None else size * w.value
+    carried = free * (v - ratio * share)[::-1].cumsum(axis=0)[::-1]
+    return float(max(np.linalg.norm(carried, axis=1).max(), abs(share).max()))

@@ -1,0 +1,37 @@
+"""The lambdas above which nothing that is penalised is used."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tbfl_cvx._convex.conjugate import dual_norms, off_unpenalised
+from tbfl_cvx._convex.objective import Objective
+from tbfl_cvx._convex.projection import unpenalised
+from tbfl_cvx.penalties import Fused
+
+
+def largest_lambda(problem: Objective, weight1: float, weight2: float) -> float:
+    """Return the least t at which lambdas ``(t weight1, t weight2)`` leave a penalty of zero."""
+    from tbfl_cvx._convex.kernels import dual
+
+    if not problem.provable:
+        raise ValueError("The largest useful lambda is known only for built-in parts.")
+    posed, data = problem.with_lambdas(weight1, weight2), problem.data
+    free = any(unpenalised(posed, h) for h in range(data.p_y))
+    if posed.least_squares and not free:
+        blocks, norm = posed.reduced, 0.0
+        for z, mask, fuse, shrink in zip(blocks.z, data.mask, *posed.weights, strict=True):
+            v = dual.correlations(blocks.x, z, blocks.starts, mask)
+            norm = dual.largest_dual_norm(v, fuse, shrink, norm, np.inf)
+        return norm
+    if posed.least_squares or not free:  # The loss's slope, at the unpenalised fit.
+        slopes = 2 * data.y if posed.loss.power == 2 else np.sign(data.y)
+        u = np.clip(slopes, *posed.loss.slopes) / data.n
+    else:
+        from tbfl_cvx._convex.solvers import calling, composite
+
+        held = Fused(*(np.where(w > 0, np.inf, 0.0).transpose(2, 0, 1) for w in posed.weights))
+        u = composite.solve(
+            replace(posed, penalty=held), "clarabel", calling.settings_for("clarabel", 1e-8, None)
+        ).dual
+    return float(dual_norms(posed, off_unpenalised(posed, u)).max())

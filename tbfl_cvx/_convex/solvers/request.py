@@ -1,0 +1,83 @@
+"""What a caller asks of a solver, and the gaps that are promised."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from tbfl_cvx._core.checks import positive, true_or_false, whole_number, worker_count
+from tbfl_cvx._core.errors import SolverError
+from tbfl_cvx._core.types import Floats
+
+if TYPE_CHECKING:
+    from tbfl_cvx._convex.problem import Problem
+
+#: A solver of one's own: it takes the problem and returns the jumps theta.
+Solver: TypeAlias = Callable[["Problem"], Any]
+
+# The relative gaps promised: by Clarabel and the native solver, and by any other.
+TIGHT_GAP, LOOSE_GAP = 1e-8, 1e-6
+# Ranking lambdas, or drawing their path, needs less accuracy than a reported solution does.
+TUNING_GAP = 1e-4
+
+
+@dataclass(frozen=True)
+class Solving:
+    """Who solves a fit's reported problem, who solves those of its tuning, and with what help."""
+
+    solver: str | Solver
+    tuning_solver: str | Solver
+    n_jobs: int
+
+    def __post_init__(self) -> None:
+        solver_name(self.solver)  # A wrong name should not wait for the tuning to end.
+        solver_name(self.tuning_solver)
+        worker_count(self.n_jobs)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `Problem.solve`."""
+
+    solver: str | Solver
+    tol: float | None = None
+    max_iter: int | None = None
+    start: Floats | None = None
+    n_jobs: int = 1
+    options: Mapping[str, Any] = field(default_factory=dict)
+    polish: bool = True
+
+    def __post_init__(self) -> None:
+        worker_count(self.n_jobs)
+        true_or_false(self.polish, "polish")
+        if self.tol is not None:
+            positive(self.tol, "tol")
+        if self.max_iter is not None:
+            whole_number(self.max_iter, "max_iter")
+        if self.options and (callable(self.solver) or self.name == "native"):
+            raise SolverError(f"options are for CVXPY's solvers; {self.name} takes none.")
+
+    @property
+    def name(self) -> str:
+        """The solver's name."""
+        return solver_name(self.solver)
+
+    @property
+    def gap(self) -> float:
+        """The relative gap to reach."""
+        tight = not callable(self.solver) and self.name in ("native", "clarabel")
+        return self.tol or (TIGHT_GAP if tight else LOOSE_GAP)
+
+
+def solver_name(solver: str | Solver) -> str:
+    """Return the name to report, after checking that the solver exists."""
+    if callable(solver):
+        return getattr(solver, "__name__", type(solver).__name__)
+    if not isinstance(solver, str):
+        raise SolverError(f"solver must be a name or a function, not {solver!r}.")
+    if solver.lower() != "native":
+        from tbfl_cvx._convex.solvers import calling
+
+        calling.require_installed(solver)
+    return solver.lower()
