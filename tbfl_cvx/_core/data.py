@@ -34,6 +34,8 @@ class Data:
         The predictors whose coefficients are the same in all segments.
     length : int or None
         The number of input rows. None means that the last of them is used.
+    notes : tuple of str
+        What was assumed or left out in reading the input. A result repeats them.
     """
 
     y: Floats = field(repr=False)
@@ -46,6 +48,7 @@ class Data:
     zero_mean: bool = False
     shared: tuple[int, ...] = ()
     length: int | None = None
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, dtype in (("y", float), ("x", float), ("mask", bool), ("rows", np.int64)):

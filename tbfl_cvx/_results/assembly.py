@@ -22,6 +22,7 @@ def paper_result(data: Data, model: str, settings: Settings, found: PaperFit) ->
         found.search.clusters.candidates.solution.problem,
         "The strengths, intervals and standard errors",
     )
+    described["notes"] = [*data.notes, *described["notes"]]
     return Result(
         model=model,
         data=data,
@@ -44,6 +45,7 @@ def refined_result(data: Data, model: str, settings: Settings, found: RefinedFit
         described["notes"] += notes + _unused(
             problem, "Only the candidates come from the edited problem. The refits"
         )
+    described["notes"] = [*data.notes, *described["notes"]]
     return Result(
         model=model,
         data=data,
