@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from tbfl_cvx._convex.parts import name_of
 from tbfl_cvx._core.atomic import write_text
+from tbfl_cvx._core.data import labels_of
 from tbfl_cvx._core.display import cell
 from tbfl_cvx._core.text import printable
 from tbfl_cvx._results.result import Result
+from tbfl_cvx._results.sentences import sentences
 
 if TYPE_CHECKING:
     pass
@@ -31,6 +33,15 @@ def as_json(result: Result, extras: dict[str, Any]) -> str:
         "confidence_intervals": result.confidence_intervals().tolist(),
         "strengths": [json_value(value) for value in result.strengths.tolist()],
         "changed": result.changed_variables,
+        "label_intervals": [
+            [json_value(each) for each in labels_of(result.data, ends)]
+            for ends in result.confidence_intervals()
+        ],
+        "changes": [
+            {k: json_value(v) for k, v in row.items()}
+            for row in result.changes().to_dict("records")
+        ],
+        "descriptions": sentences(result),
         "model": result.model,
         "method": result.method,
         "rows": result.data.n,
@@ -44,7 +55,10 @@ def as_json(result: Result, extras: dict[str, Any]) -> str:
 
 
 def write_csv(result: Result, path: Path) -> None:
-    """Write the table of change points. An apostrophe keeps a spreadsheet from running text."""
+    """Write a row for each change point, with its clearest variable.
+
+    An apostrophe keeps a spreadsheet from running text.
+    """
 
     def inert(value: Any) -> Any:
         if isinstance(value, int | float):
@@ -52,4 +66,10 @@ def write_csv(result: Result, path: Path) -> None:
         text = printable(", ".join(value)) if isinstance(value, list) else cell(value)
         return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
-    write_text(path, result.to_frame().map(inert).to_csv(index=False))
+    frame, (low, high) = result.to_frame(), result.confidence_intervals().T
+    frame = frame.assign(
+        low_label=labels_of(result.data, low), high_label=labels_of(result.data, high)
+    )
+    clearest = result.changes().drop_duplicates("row").set_index("row")
+    frame = frame.join(clearest[["variable", "before", "after", "change"]], on="row")
+    write_text(path, frame.assign(description=sentences(result)).map(inert).to_csv(index=False))

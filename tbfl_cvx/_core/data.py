@@ -95,6 +95,15 @@ def labels_of(data: Data, input_rows: Ints) -> list:
     return (input_rows if data.index is None else data.index[input_rows]).tolist()
 
 
+def only_time_varies(data: Data) -> bool:
+    """Whether the coefficients that can change are a level, and perhaps a slope in time."""
+    others = [j for j in range(data.p_x) if j != data.intercept and j not in data.shared]
+    rising = len(others) == 1 and bool((np.diff(data.x[:, others[0]]) > 0).all())
+    return data.intercept is not None and (
+        rising or (not others and data.predictors[0] in ("intercept", "slope")) or data.p_x == 1
+    )
+
+
 def input_length(data: Data) -> int:
     """Return the number of rows that the user gave."""
     return len(data.index) if data.index is not None else data.length or int(data.rows[-1]) + 1

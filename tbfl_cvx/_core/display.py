@@ -15,19 +15,19 @@ MOST_ROWS = 60
 CELL_WIDTH, LINE_WIDTH = 40, 100
 
 
-def cell(value: Any) -> str:
+def cell(value: Any, digits: int = 4) -> str:
     """Format one value for a table."""
     if isinstance(value, float):
         if value != value:
             return ""
-        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+        return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
     if isinstance(value, pd.Timestamp) and value == value.normalize():
         return str(value.date())
     return printable(value)
 
 
-def _cells(frame: pd.DataFrame) -> list[list[str]]:
-    if len(frame) > MOST_ROWS:
+def _cells(frame: pd.DataFrame, whole: bool = False) -> list[list[str]]:
+    if len(frame) > MOST_ROWS and not whole:
         half = MOST_ROWS // 2
         return [*_cells(frame[:half]), ["..."] * frame.shape[1], *_cells(frame[-half:])]
     return [[cell(value) for value in row] for row in frame.itertuples(index=False)]
@@ -36,7 +36,8 @@ def _cells(frame: pd.DataFrame) -> list[list[str]]:
 def text_table(frame: pd.DataFrame) -> str:
     """Lay out a frame in columns, numbers to the right and text to the left."""
     rows = [[printable(name) for name in frame.columns], *_cells(frame)]
-    wrapped = [[textwrap.wrap(text, CELL_WIDTH) or [""] for text in row] for row in rows]
+    room = CELL_WIDTH if frame.shape[1] > 3 else 2 * CELL_WIDTH
+    wrapped = [[textwrap.wrap(text, room) or [""] for text in row] for row in rows]
     widths = [max(len(line) for row in wrapped for line in row[j]) for j in range(frame.shape[1])]
     wrapped.insert(1, [["-" * width] for width in widths])
     aligns = [">" if dtype.kind in "iuf" else "<" for dtype in frame.dtypes]
@@ -50,12 +51,12 @@ def text_table(frame: pd.DataFrame) -> str:
     )
 
 
-def html_table(frame: pd.DataFrame) -> str:
-    """Return a frame as an HTML table, with all text escaped."""
+def html_table(frame: pd.DataFrame, whole: bool = False) -> str:
+    """Return a frame as an HTML table, with all text escaped, and cut unless `whole`."""
     head = "".join(f"<th>{html.escape(printable(name))}</th>" for name in frame.columns)
     body = "".join(
         "<tr>" + "".join(f"<td>{html.escape(text)}</td>" for text in row) + "</tr>"
-        for row in _cells(frame)
+        for row in _cells(frame, whole)
     )
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 

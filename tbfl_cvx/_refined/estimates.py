@@ -13,6 +13,9 @@ from tbfl_cvx._refined.location import profile
 from tbfl_cvx._refined.search import windows
 from tbfl_cvx._refined.segments import Fit, Segments
 
+# Beside a slope that changes, an intercept has changed if it moved by this many standard errors.
+CLEAR = 3.0
+
 
 def describe(best: Explanation, scaling: Scaling) -> dict[str, Any]:
     """Return the fields of `Result` that follow from an explanation. This uses it up."""
@@ -22,23 +25,29 @@ def describe(best: Explanation, scaling: Scaling) -> dict[str, Any]:
     for window in windows(best.points):
         changed.append(criterion.changed(criterion.weigh(*window)))
         profiles.append(profile(criterion, *window))
-        jumps.append(
-            np.zeros(shape[1:]) if best.white else np.diff(criterion.fits(*window)[0], axis=0)[0]
-        )
+        jumps.append(np.diff(criterion.fits(*window)[0], axis=0)[0])
     strengths = best.own_strengths + best.credit
     coefficients, errors = _coefficients(best, _with_mild_outliers(best), scaling)
     sharp = replace(scaling, y_centre=0 * scaling.y_centre).to_user_units(
         np.reshape(jumps, shape)[..., :-1]
     )
     white = np.array([not each.phi - each.rho and not each.slope for each in best.wanders])[:, None]
+    moved = np.reshape(changed, shape)[..., :-1].astype(bool)
+    if sample.level >= 0 and scaling.x_centre.any():
+        # The search sees the level at the predictors' means, which a slope alone can move.
+        clear = abs(np.diff(coefficients, axis=0)) > CLEAR * np.hypot(errors[1:], errors[:-1])
+        alone = moved.sum(axis=2) == 1
+        moved[..., sample.level] &= clear[..., sample.level] | alone
     return {
         "change_points": sample.rows[np.array(best.points[1:-1], int)],
         "strengths": strengths,
-        "changed": np.reshape(changed, shape)[..., :-1].astype(bool),
+        "changed": moved,
         "profiles": tuple(profiles),
         "coefficients": coefficients,
         "standard_errors": errors,
-        "jumps": np.where(white, np.diff(coefficients, axis=0), sharp),
+        "jumps": np.where(
+            white & (np.diff(coefficients, axis=0) != 0), np.diff(coefficients, axis=0), sharp
+        ),
     }
 
 

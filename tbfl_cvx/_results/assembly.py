@@ -17,7 +17,10 @@ from tbfl_cvx.steps.procedure import PaperFit
 def paper_result(data: Data, model: str, settings: Settings, found: PaperFit) -> Result:
     """Add strengths and intervals, which are the refined method's, to the paper's answer."""
     described = describe_given(data, found.search.breaks.tolist())
-    described.update(coefficients=found.coefficients, jumps=np.diff(found.coefficients, axis=0))
+    jumps = np.diff(found.coefficients, axis=0)
+    described.update(
+        coefficients=found.coefficients, jumps=np.where(jumps != 0, jumps, described["jumps"])
+    )
     described["notes"] += found.notes + _unused(
         found.search.clusters.candidates.solution.problem,
         "The strengths, intervals and standard errors",
@@ -41,6 +44,7 @@ def refined_result(data: Data, model: str, settings: Settings, found: RefinedFit
     described, problem = dict(found.described), found.solution.problem
     if edited_parts(problem):
         breaks = np.searchsorted(data.rows, described["change_points"])
+        described["jumps"] = None  # They follow from the coefficients.
         described["coefficients"], notes = obeying(problem, breaks, [described["coefficients"]])
         described["notes"] += notes + _unused(
             problem, "Only the candidates come from the edited problem. The refits"

@@ -10,13 +10,23 @@ import numpy as np
 import pandas as pd
 
 from tbfl_cvx._convex.solution import Solution, headline
-from tbfl_cvx._core.data import Data, coefficient_name, labels_of, like_input, residuals
+from tbfl_cvx._core.data import (
+    Data,
+    coefficient_name,
+    input_length,
+    labels_of,
+    like_input,
+    residuals,
+)
 from tbfl_cvx._core.display import Tabular
-from tbfl_cvx._core.text import name_some, printable
+from tbfl_cvx._core.text import printable
 from tbfl_cvx._core.types import Bools, Floats, Ints
 from tbfl_cvx._core.version import package_versions
 from tbfl_cvx._refined.location import HIGHEST_LEVEL, critical_value
+from tbfl_cvx._results import tables
 from tbfl_cvx._results.networks import Network, networks
+from tbfl_cvx._results.prediction import predict
+from tbfl_cvx._results.sentences import sentences
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -141,6 +151,45 @@ class Result(Tabular):
         """The responses less `fitted_values`, in the same form."""
         return like_input(self.data, residuals(self.data, breaks_of(self), self.coefficients))
 
+    @property
+    def segment_labels(self) -> Any:
+        """Each input row's segment, from 0. It is a Series if the input had an index."""
+        labels = np.searchsorted(self.change_points, np.arange(input_length(self.data)), "right")
+        return (
+            labels
+            if self.data.index is None
+            else pd.Series(labels, self.data.index, name="segment")
+        )
+
+    def changes(self, level: float = 0.95) -> pd.DataFrame:
+        """Return one row for each variable that changed at each point, the clearest first.
+
+        The columns are `row`, `label`, `variable`, its value `before` and `after`, the size of the
+        `change` (see `jumps`), and the interval's `low` and `high` ends as labels.
+        """
+        return tables.changes(self, level)
+
+    def segments(self) -> pd.DataFrame:
+        """Return each coefficient's `estimate` and `standard_error` in each `segment`.
+
+        A segment is the input's rows ``start:stop``. The errors allow for the noise that was found,
+        and take the change points as known. A coefficient that was set to zero has the error that
+        its estimate would have had.
+        """
+        return tables.segments(self)
+
+    def predict(self, x: Any = None, segment: int = -1) -> Any:
+        """Return the fitted values at new predictors, by the last segment or a chosen one.
+
+        `x` has the columns that the model's had, without the intercept. A mean needs none.
+        """
+        count = len(self.coefficients)
+        if not isinstance(segment, int | np.integer) or not -count <= segment < count:
+            raise ValueError(
+                f"segment must be a whole number from 0 to {count - 1}, not {segment!r}."
+            )
+        return predict(self.data, self.coefficients[segment], x)
+
     def confidence_intervals(self, level: float = 0.95) -> Ints:
         """Return (m, 2) rows of the input: each change point's interval, both ends included.
 
@@ -191,12 +240,13 @@ class Result(Tabular):
         )
 
     def _shown(self) -> pd.DataFrame:
-        frame = self.to_frame()
-        frame["changed"] = [name_some(names) for names in frame["changed"]]
-        frame["low"] = [f"{a} to {b}" for a, b in zip(frame["low"], frame["high"], strict=True)]
-        frame = frame.rename(columns={"low": "95% interval"}).drop(columns="high")
-        unlabelled = list(map(str, self.labels)) == list(map(str, self.change_points))
-        return frame.drop(columns="label") if unlabelled else frame
+        return pd.DataFrame(
+            {
+                "row": self.change_points,
+                "strength": self.strengths,
+                "change (95% interval)": sentences(self),
+            }
+        )
 
     def _footing(self) -> str:
         notes = "".join(f"Note: {note}\n" for note in self.notes)

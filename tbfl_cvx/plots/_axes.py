@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.collections import LineCollection
 
-from tbfl_cvx._core.data import Data
 from tbfl_cvx._core.display import cell
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -40,31 +39,21 @@ def given_axes(axes: Any, count: int) -> list[Axes]:
 
 def plain(value: Any) -> str:
     """Return a short label that Matplotlib will not read as mathematics."""
-    text = cell(value) if not isinstance(value, float) else f"{value:.10g}"
+    text = cell(value, 10)
     text = text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
     return text.replace("$", r"\$")
 
 
-def name_rows(ax: Axes, names: Sequence[str]) -> None:
+def name_rows(ax: Axes, names: Sequence[str], endings: Sequence[str] = ()) -> None:
     """Label the y axis with names at 0, 1, ..., skipping some if there are many."""
     places = range(0, len(names), -(-len(names) // MOST_TICKS))
-    ax.set_yticks(places, [plain(names[i]) for i in places], fontsize="small")
+    labels = [plain(names[i]) + (endings[i] if endings else "") for i in places]
+    ax.set_yticks(places, labels, fontsize="small")
 
 
-def time_axis(ax: Axes, data: Data) -> None:
-    """Make the x axis count input rows, and show the user's labels for them."""
-    ax.set_xlim(data.rows[0] - 0.5, data.rows[-1] + 0.5)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    index = data.index
-
-    def label(row: float, _: object) -> str:
-        if index is None:
-            return f"{row:,.0f}"
-        return plain(index[round(row)]) if 0 <= round(row) < len(index) else ""
-
-    ax.xaxis.set_major_formatter(FuncFormatter(label))
-    ax.tick_params(axis="x", labelsize="small")
-    ax.set_xlabel("row" if index is None else plain(index.name or ""))
+def lines(ax: Axes, pieces: Sequence[Any], colour: str, width: float) -> None:
+    """Draw many (points, 2) lines at once."""
+    ax.add_collection(LineCollection(pieces, color=colour, linewidth=width, zorder=3))
 
 
 def colour_bar(ax: Axes, image: Any, label: str) -> None:

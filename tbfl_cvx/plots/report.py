@@ -9,21 +9,34 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from tbfl_cvx._convex.parts import name_of
+from tbfl_cvx._convex.solution import headline
 from tbfl_cvx._core.atomic import replacing, write_text
 from tbfl_cvx._core.display import as_html, html_table, html_text
-from tbfl_cvx._core.text import printable
+from tbfl_cvx._core.text import counted, printable
 from tbfl_cvx._diagnostics import diagnose
 from tbfl_cvx._results.result import Result
+from tbfl_cvx._results.sentences import sentences
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_NETWORKS = 6
+STRENGTH = (
+    "Strength is the evidence for a change: minus the log of a p-value that allows for the search. "
+    "Above 9, chance is an unlikely cause."
+)
+GAP = (
+    "The gap is how far the convex solve can be from its exact minimum, as a share. It says that "
+    "the arithmetic is right, not that the change points are."
+)
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: .25em .8em; border-bottom: 1px solid #ddd; }
 td:last-child { min-width: 7em; }
+p.lead { font-size: 1.2em; }
+summary { cursor: pointer; font-weight: 600; margin: 1em 0; }
 img { max-width: 100%; }
 """
 
@@ -45,7 +58,6 @@ def write_plot(result: Result, path: Path) -> None:
 def _figures(result: Result) -> Iterator[tuple[str, "Figure"]]:
     from tbfl_cvx import plots
 
-    yield "The data", _figure(result.plot, (9, 4.5))
     yield "Coefficients", _figure(lambda ax: plots.coefficients(result, ax), (9, 5))
     count = len(result.coefficients)
     if result.data.mirrored and count <= MOST_NETWORKS:
@@ -54,18 +66,51 @@ def _figures(result: Result) -> Iterator[tuple[str, "Figure"]]:
     yield "How they were found", _figure(lambda axes: plots.three_steps(result, axes), (9, 6.5), 3)
 
 
+def _image(caption: str, figure: "Figure") -> str:
+    figure.savefig(picture := io.BytesIO(), format="png")
+    return (
+        f'<img alt="{caption}" '
+        f'src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
+    )
+
+
 def write_report(result: Result, path: Path, title: str, notes: str = "") -> None:
     """Write one HTML page that needs no other file and runs no script."""
     heading = html.escape(printable(f"Change points in {title}"))
-    parts = [f"<h1>{heading}</h1>", as_html(result), html_text(notes)]
+    told = sentences(result)
+    table = pd.DataFrame(
+        {"row": result.change_points, "strength": result.strengths, "change (95% interval)": told}
+    )
+    verb, opening = ("is", "At") if len(told) == 1 else ("are", "The strongest is at")
+    lead = f"There {verb} {counted(len(told), 'change point')} in {result.data.n:,} rows."
+    if told:
+        lead += f" {opening} {told[result.strengths.argmax()]}."
+    parts = [
+        f"<h1>{heading}</h1>",
+        _image("The changes", _figure(result.plot, (9, 4.5))),
+        f'<p class="lead">{html.escape(lead)}</p>',
+    ]
+    if result.notes:
+        parts.append(
+            "<ul>" + "".join(f"<li>{html.escape(note)}</li>" for note in result.notes) + "</ul>"
+        )
+    parts += ["<h2>Every change</h2>", html_table(table, whole=True)] * bool(told)
+    parts += [html_text(STRENGTH), html_text(notes)]
     for caption, figure in _figures(result):
-        figure.savefig(picture := io.BytesIO(), format="png")
-        source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
-        parts.append(f'<h2>{caption}</h2><img alt="{caption}" src="{source}">')
-    record = result.settings | result.tuning | result.versions
-    table = pd.DataFrame({"name": list(record), "value": list(map(str, record.values()))})
-    parts += ["<h2>Diagnostics</h2>", as_html(diagnose(result))]
-    parts += ["<h2>Settings and versions</h2>", html_table(table)]
+        parts += [f"<h2>{caption}</h2>", _image(caption, figure)]
+    parts += [html_text(headline(result.solution)), html_text(GAP * result.solution.certified)]
+    record = {
+        name: name_of(v) if callable(v) else str(v)
+        for name, v in (result.settings | result.tuning | result.versions).items()
+    }
+    for summary, content in (
+        ("Diagnostics: the paper's assumptions, measured", as_html(diagnose(result))),
+        (
+            "Settings and versions",
+            html_table(pd.DataFrame({"name": list(record), "value": list(record.values())})),
+        ),
+    ):
+        parts.append(f"<details><summary>{summary}</summary>{content}</details>")
     write_text(
         path,
         f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{heading}</title>'

@@ -20,7 +20,9 @@ def test_demo(tbfl):
 
 def test_detect_prints_a_table_or_json(tbfl, monkeypatch):
     table = tbfl("detect flow.csv").out
-    assert " 30   1930" in table and "Set aside: Year (labels)" in table
+    assert (
+        "1930 (1930 to 1930): =<b>flow rose from" in table and "Set aside: Year (labels)" in table
+    )
     monkeypatch.setattr(
         sys, "stdin", SimpleNamespace(buffer=io.BytesIO(Path("flow.csv").read_bytes()))
     )
@@ -155,3 +157,22 @@ def test_parts_on_the_command_line(tbfl, flags):
             0,
             1,
         ]
+
+
+def test_every_output_says_what_changed(tbfl):
+    (change,) = json.loads(tbfl("detect flow.csv --json --csv t.csv").out)["changes"]
+    assert (change["low"], change["high"], change["change"]) == (
+        1930,
+        1930,
+        pytest.approx(9, abs=1),
+    )
+    row = pd.read_csv("t.csv").iloc[0]
+    assert (row.low_label, row.after) == (1930, pytest.approx(change["after"]))
+
+
+def test_the_report_lists_every_change(tbfl):
+    np.save("teeth.npy", np.arange(1400) // 20 % 2 + np.random.default_rng(0).normal(0, 0.05, 1400))
+    tbfl("detect teeth.npy --solver native --report r.html")
+    page = Path("r.html").read_text()
+    assert all(f"<td>{row}</td>" in page for row in range(20, 1400, 20))
+    assert page.index("<img") < page.index("69 change points") < page.index("<table")

@@ -96,3 +96,22 @@ def test_everything_prints_as_a_table():
         column = each.to_frame().columns[0]
         assert column in str(each)
         assert f"<th>{column}</th>" in as_html(each)
+
+
+def test_gaps_stay_gaps_and_ticks_are_round_years(rng):
+    y = pd.Series(rng.normal(size=400), pd.date_range("1961-04", periods=400, freq="MS"))
+    y.iloc[100:150] = np.nan
+    ax = fit(tb.MeanShift(y, missing="drop")).plot()
+    ax.figure.canvas.draw()
+    assert np.isnan(ax.lines[0].get_ydata()).nonzero()[0].tolist() == [100]
+    for row, text in zip(ax.get_xticks(), texts(ax.get_xticklabels()), strict=True):
+        assert y.index[round(row)] == pd.Timestamp(text) and int(text) % 5 == 0
+
+
+def test_in_mixed_units_the_coefficient_that_changed_is_seen(rng):
+    x = rng.normal(size=(400, 12)) * np.geomspace(1e-3, 1e3, 12)
+    y = (x / x.std(axis=0)).sum(axis=1) + 2e-3 * x[:, 11] * (np.arange(400) >= 200)
+    result = fit(tb.LinearRegression(y + rng.normal(size=400) / 4, x, intercept=False))
+    assert result.plot().get_ylabel() == "x11"
+    colours = tb.plots.coefficients(result).collections[0].get_array()
+    assert np.ptp(colours, axis=1).argmax() == 11 and np.ptp(colours[11]) > 0.5

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -27,3 +28,12 @@ def test_version_1_problems_open(tbfl, name):
     folder = FIXTURES / "version1-problem"
     assert tbfl(f"verify '{folder / name}' '{folder / 'theta.csv'}'").status == 0
     assert tbfl(f"verify '{folder / name}' '{folder / 'levels.csv'}'").status == 1
+
+
+@pytest.mark.parametrize("method", ["refined", "paper"])
+def test_version_1_results_have_the_later_tables(method, tmp_path):
+    tb.load(FIXTURES / f"version1-{method}.tbfl").save(tmp_path / "again")
+    result = tb.load(tmp_path / "again")
+    assert result.changes().change[0] == np.diff(result.coefficients[:, 0, 0])
+    assert (result.segments().standard_error > 0).all()
+    assert result.solution.dual.shape == result.data.y.shape

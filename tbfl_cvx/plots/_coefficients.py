@@ -1,0 +1,125 @@
+"""Pictures of the coefficients. Their units differ, so each has its own scale."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from tbfl_cvx._core.data import coefficient_name, residuals, segments
+from tbfl_cvx._core.linalg import least_squares
+from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._results.result import Result, breaks_of
+from tbfl_cvx.plots import _axes as draw
+from tbfl_cvx.plots._stack import Stack
+from tbfl_cvx.plots._time import time_axis
+
+MOST_LINES, MOST_ROWS, MOST_LOCAL = 8, 100, 5
+# Local estimates come from about this many windows, of at least this many rows.
+WINDOWS, LEAST_ROWS = 50, 8
+
+
+def coefficients(result: Result, ax: Axes | None = None) -> Axes:
+    """Draw each coefficient that is ever non-zero against time, in the user's units.
+
+    Up to eight are step lines, with bands of two standard errors. More are rows of colour, each
+    on its own scale; of more than 100, those that change most are shown. Shared coefficients
+    are drawn only where there is room.
+    """
+    ax, data, ranked = draw.one_axes(ax, (9, 5)), result.data, _ranked(result)
+    shown, edges = np.sort(ranked[:MOST_ROWS]), _edges(result)
+    values, names = _flat(result.coefficients)[:, shown], _names(result, shown)
+    if len(shown) <= MOST_LINES:
+        errors = (
+            0 * values
+            if result.standard_errors is None
+            else np.nan_to_num(_flat(result.standard_errors)[:, shown])
+        )
+        low, high = values - 2 * errors, values + 2 * errors
+        stack = Stack(low.min(axis=0), high.max(axis=0))
+        for i in range(len(shown)):
+            under, line, over = (stack.place(v[:, i].repeat(2), i) for v in (low, values, high))
+            ax.fill_between(edges.repeat(2)[1:-1], under, over, color=draw.BLUE, alpha=0.2, lw=0)
+            ax.plot(edges.repeat(2)[1:-1], line, color=draw.BLUE)
+        stack.label(ax, names)
+        title = "Coefficients by segment, with two standard errors"
+    else:
+        scale = np.where(values.any(axis=0), abs(values).max(axis=0), 1.0)
+        image = ax.pcolormesh(
+            edges,
+            np.arange(len(shown) + 1) - 0.5,
+            (values / scale).T,
+            cmap=draw.DIVERGING,
+            vmin=-1,
+            vmax=1,
+        )
+        ax.set_ylim(len(shown) - 0.5, -0.5)
+        draw.name_rows(ax, names, [f" (±{each:.2g})" for each in scale])
+        draw.colour_bar(ax, image, "coefficient, as a share of its row's scale")
+        title = "Coefficients by segment"
+        title += f": the {len(shown)} of {len(ranked)} that change most" * (
+            len(ranked) > len(shown)
+        )
+    time_axis(ax, data)
+    ax.set_title(title, loc="left")
+    return ax
+
+
+def local_coefficients(ax: Axes, result: Result) -> None:
+    """Draw the coefficients that change most, and what short windows say of each."""
+    data, ranked, breaks = result.data, _ranked(result), breaks_of(result)
+    shown = ranked[: min(max(int(result.changed.any(axis=0).sum()), 0) or MOST_LOCAL, MOST_LOCAL)]
+    e, width = residuals(data, breaks, result.coefficients), max(data.n // WINDOWS, LEAST_ROWS)
+    rows, local = [], []
+    for (start, stop), matrix in zip(segments(breaks, data.n), result.coefficients, strict=True):
+        firsts = np.linspace(
+            0, stop - start, max((stop - start) // width, 1), endpoint=False
+        ).astype(int)
+        rows.append(
+            np.add.reduceat(data.rows[start:stop], firsts) / np.diff([*firsts, stop - start])
+        )
+        local.append(np.empty((len(firsts), len(shown))))
+        for i, (h, j) in enumerate(zip(*np.divmod(shown, data.p_x), strict=True)):
+            used = ((matrix[h] != 0) | (np.arange(data.p_x) == data.intercept)) & (
+                np.arange(data.p_x) != j
+            )
+            x, others = data.x[start:stop, j], data.x[start:stop, used]
+            own = x - others @ least_squares(others, x) if used.any() and j != data.intercept else x
+            top, bottom = (np.add.reduceat(own * each, firsts) for each in (e[start:stop, h], own))
+            local[-1][:, i] = matrix[h, j] + top / np.where(bottom > 0, bottom, np.inf)
+    points, values = np.vstack(local), _flat(result.coefficients)[:, shown]
+    stack = Stack(*(f(np.vstack([points, values]), axis=0) for f in (np.min, np.max)))
+    for i in range(len(shown)):
+        label = f"estimate from about {width} rows" if i == 0 else None
+        ax.scatter(np.hstack(rows), stack.place(points[:, i], i), s=9, color=draw.BLUE, label=label)
+        ax.stairs(
+            stack.place(values[:, i], i),
+            _edges(result),
+            baseline=None,
+            color="black",
+            label=None if i else "coefficient",
+        )
+    stack.label(ax, _names(result, shown))
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=2, frameon=False, fontsize="small")
+
+
+def _ranked(result: Result) -> Ints:
+    """Return the flat places of the coefficients in use, by how much their changes move the fit."""
+    data, values = result.data, _flat(result.coefficients)
+    size_x = np.where(np.ptp(data.x, axis=0) > 0, data.x.std(axis=0), 0.1 * abs(data.x[0]))
+    size = (size_x / np.where(np.ptp(data.y, axis=0) > 0, data.y.std(axis=0), 1.0)[:, None]).ravel()
+    changed = result.changed.any(axis=0).ravel()
+    order = np.lexsort((-abs(values).max(axis=0) * size, -np.ptp(values, axis=0) * size, ~changed))
+    used = order[values[:, order].any(axis=0) | changed[order]]
+    if data.shared and len(used) > MOST_LINES:  # A season would fill the picture.
+        used = used[~np.isin(used % data.p_x, data.shared)]
+    return used if len(used) else order[data.mask.ravel()[order]][:MOST_LINES]
+
+
+def _flat(values: Floats) -> Floats:
+    return values.reshape(len(values), -1)
+
+
+def _edges(result: Result) -> Floats:
+    return np.array([result.data.rows[0], *result.change_points, result.data.rows[-1] + 1]) - 0.5
+
+
+def _names(result: Result, places: Ints) -> list[str]:
+    return [coefficient_name(result.data, *divmod(i, result.data.p_x)) for i in places]

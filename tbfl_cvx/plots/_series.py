@@ -1,0 +1,112 @@
+"""The picture of a result: the data or the coefficients, with the change points."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from tbfl_cvx._core.data import Data, only_time_varies, residuals, segments
+from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._results.result import Result, breaks_of
+from tbfl_cvx.plots import _axes as draw
+from tbfl_cvx.plots._coefficients import local_coefficients
+from tbfl_cvx.plots._stack import Stack
+from tbfl_cvx.plots._time import gaps, time_axis
+
+# More series than this are shown as an image, and more rows than this are shown in bins.
+MOST_LINES, MOST_POINTS = 8, 2000
+# The image averages away more noise where there are fewer segments to show.
+BINS_PER_SEGMENT, MOST_BINS = 15, 400
+
+
+def change_points(result: Result, ax: Axes | None = None) -> Axes:
+    """Draw what changed, with a line at each change point and a band for its 95% interval.
+
+    Means and trends are drawn over their series or, if there are many, as an image of local means.
+    Any other change hardly shows in the series, so the coefficients that change most are drawn,
+    with estimates from short windows around them.
+    """
+    ax, data = draw.one_axes(ax, (9, 4.5)), result.data
+    picture = (
+        local_coefficients
+        if not only_time_varies(data)
+        else _lines
+        if data.p_y <= MOST_LINES
+        else _image
+    )
+    picture(ax, result)
+    colour, count = "black" if picture is _image else draw.RED, len(result.change_points)
+    for point, (low, high) in zip(result.change_points, result.confidence_intervals(), strict=True):
+        ax.axvspan(low - 1, high, color=colour, alpha=0.15, linewidth=0)
+        ax.axvline(point - 0.5, color=colour, linewidth=1.3 if count <= 20 else 0.5)
+    time_axis(ax, data)
+    title = {0: "No change points", 1: "1 change point, with its 95% interval"}
+    ax.set_title(title.get(count, f"{count} change points, with 95% intervals"), loc="left")
+    return ax
+
+
+def _bins(data: Data, most: int) -> Ints:
+    return np.unique(np.linspace(0, data.n, most, endpoint=False).astype(int))
+
+
+def _lines(ax: Axes, result: Result) -> None:
+    data, breaks, broken = result.data, breaks_of(result), gaps(result.data)
+    fitted = data.y - residuals(data, breaks, result.coefficients)
+    # A wild value would flatten the rest of its series, so it runs off the scale.
+    low, high = np.quantile(data.y, [0.1, 0.9], axis=0)
+    reach = np.where(high > low, 10 * (high - low), np.inf)
+    inside = (data.y > np.minimum(low, fitted.min(axis=0)) - reach) & (
+        data.y < np.maximum(high, fitted.max(axis=0)) + reach
+    )
+    stack = Stack(
+        data.y.min(axis=0, where=inside, initial=np.inf),
+        data.y.max(axis=0, where=inside, initial=-np.inf),
+    )
+
+    def cut(values: Floats, at: Ints) -> Floats:
+        return np.insert(values.astype(float), at, np.nan)
+
+    for h in range(data.p_y):
+        margin = (stack.high[h] - stack.low[h]) / 10
+        y = stack.place(np.clip(data.y[:, h], stack.low[h] - margin, stack.high[h] + margin), h)
+        if data.n <= MOST_POINTS:
+            alone = np.intersect1d([0, *broken], [*broken - 1, data.n - 1]).astype(int)
+            ax.plot(cut(data.rows, broken), cut(y, broken), color=draw.BLUE, linewidth=0.7)
+            ax.scatter(data.rows[alone], y[alone], s=2, color=draw.BLUE)
+        else:
+            starts = np.union1d(_bins(data, MOST_POINTS), broken)
+            at = np.searchsorted(starts, broken)
+            least, most = (cut(f.reduceat(y, starts), at) for f in (np.minimum, np.maximum))
+            ax.fill_between(
+                cut(data.rows[starts], at), least, most, color=draw.BLUE, alpha=0.6, linewidth=0.3
+            )
+        pieces = [
+            np.unique(np.linspace(a, b - 1, 2 if data.p_x <= 2 else 500).astype(int))
+            for a, b in segments(np.union1d(breaks, broken), data.n)
+        ]
+        draw.lines(
+            ax, [np.c_[data.rows[t], stack.place(fitted[t, h], h)] for t in pieces], "black", 1.2
+        )
+    stack.label(ax, data.responses)
+
+
+def _image(ax: Axes, result: Result) -> None:
+    data, broken = result.data, gaps(result.data)
+    starts = np.union1d(
+        _bins(data, min(BINS_PER_SEGMENT * (len(result.coefficients) + 1), MOST_BINS)),
+        breaks_of(result),
+    )
+    broken = broken[data.rows[broken] - data.rows[broken - 1] > data.n / MOST_BINS]
+    starts = np.union1d(starts, broken)
+    means = np.add.reduceat(data.y, starts) / np.diff([*starts, data.n])[:, None]
+    spread = data.y.std(axis=0)
+    shown = (means - np.median(means, axis=0)) / np.where(spread > 0, spread, 1.0)
+    limit, at = np.quantile(abs(shown), 0.995) or 1.0, np.searchsorted(starts, broken)
+    edges = np.insert(
+        np.append(data.rows[starts], data.rows[-1] + 1), at, data.rows[broken - 1] + 1
+    )
+    image = ax.pcolormesh(
+        edges - 0.5, np.arange(data.p_y + 1) - 0.5, np.insert(shown, at, np.nan, axis=0).T,
+        cmap=draw.DIVERGING, vmin=-limit, vmax=limit, rasterized=True,
+    )  # fmt: skip
+    ax.set(ylim=(data.p_y - 0.5, -0.5), facecolor="0.8")
+    draw.name_rows(ax, data.responses)
+    draw.colour_bar(ax, image, "local mean, in standard deviations")

@@ -1,0 +1,88 @@
+"""Pictures of a method's course."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from tbfl_cvx._core.data import labels_of
+from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._results.result import Result, breaks_of, in_step_one_units
+from tbfl_cvx.plots import _axes as draw
+from tbfl_cvx.plots._time import time_axis
+from tbfl_cvx.steps import LocalSearch
+
+# More curves than this get no legend.
+MOST_LINES = 8
+
+
+def three_steps(result: Result, axes: Any = None) -> list[Axes]:
+    """Draw the method's course on three axes, as in the paper's Figure 1.
+
+    They show Step I's jumps, those that Step II keeps, and the final change points.
+    """
+    axes = draw.new_axes(3, 1, (9, 6.5), sharex=True) if axes is None else draw.given_axes(axes, 3)
+    data, norms = result.data, result.solution.jump_norms
+    rows = data.rows[result.solution.problem.edges[:-1]]
+    jumps, kept = np.flatnonzero(norms), result.candidates.blocks
+    if result.method == "paper":
+        axes[1].axhline(result.candidates.threshold, color="black", linestyle="--", linewidth=0.8)
+        titles = "Step II: the jumps above the threshold", "Step III: one point for each cluster"
+    else:
+        edges = result.solution.problem.edges
+        kept = np.intersect1d(
+            kept, np.searchsorted(edges, breaks_of(result), "right")[:, None] + [-1, 0]
+        )
+        titles = "The jumps beside a change that was kept", "The changes, each at its best row"
+    _stems(
+        axes[0],
+        rows[jumps],
+        norms[jumps],
+        draw.BLUE,
+        "Step I, the convex solve: the size of each block's jump",
+    )
+    _stems(axes[1], rows[jumps], norms[jumps], "lightgrey", "")
+    _stems(axes[1], rows[kept], norms[kept], draw.BLUE, titles[0])
+    fitted = in_step_one_units(result, result.coefficients)
+    sizes = np.linalg.norm(np.diff(fitted, axis=0), axis=(1, 2))
+    _stems(axes[2], result.change_points, sizes, draw.RED, titles[1])
+    for ax in axes:
+        time_axis(ax, data)
+        ax.set_ylim(0, 1.1 * max(norms.max(), sizes.max(initial=0.0)) or 1.0)
+        ax.set_ylabel("size of jump")
+    for ax in axes[:2]:
+        ax.set_xlabel("")
+    return axes
+
+
+def _stems(ax: Axes, rows: Ints, heights: Floats, colour: str, title: str) -> None:
+    ax.vlines(rows, 0, heights, color=colour, linewidth=1)
+    ax.plot(rows, heights, "o", color=colour, markersize=3)
+    ax.set_title(title, loc="left")
+
+
+def local_search(source: Result | LocalSearch, ax: Axes | None = None) -> Axes:
+    """Draw the loss of moving each change point, against the distance moved.
+
+    For the paper's method this is (3.5). For the refined method it is the scaled loss from which
+    the confidence intervals are read, at the rows that can end one.
+    """
+    search = source.search if isinstance(source, Result) else source
+    if search is not None:
+        curves = [
+            (rows, loss - loss.min()) for rows, loss in zip(search.rows, search.losses, strict=True)
+        ]
+        data, breaks = search.clusters.candidates.solution.problem.data, search.breaks
+    else:
+        assert isinstance(source, Result)
+        curves, data, breaks = list(source.profiles), source.data, breaks_of(source)
+    ax = draw.one_axes(ax)
+    for (rows, loss), at, label in zip(
+        curves, breaks, labels_of(data, data.rows[breaks]), strict=True
+    ):
+        ax.plot(rows - at, loss, ".-", linewidth=1, markersize=4, label=f"at {draw.plain(label)}")
+    if 0 < len(breaks) <= MOST_LINES:
+        ax.legend(frameon=False, fontsize="small")
+    ax.set(xlabel="rows from the change point", ylabel="excess loss")
+    ax.set_title("Local search" if len(breaks) else "Local search: no change points", loc="left")
+    return ax

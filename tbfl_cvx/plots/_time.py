@@ -1,0 +1,110 @@
+"""The time axis. It counts input rows, and shows the user's labels at round values."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.ticker import Formatter, FuncFormatter, Locator, MaxNLocator
+
+from tbfl_cvx._core.data import Data
+from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx.plots import _axes as draw
+
+# A step in time of this many usual steps is a gap. A weekend in daily data is not.
+GAP = 4.5
+
+
+def time_axis(ax: Axes, data: Data) -> None:
+    """Set the x axis's limits, ticks and label."""
+    ax.set_xlim(data.rows[0] - 0.5, data.rows[-1] + 0.5)
+    index, times = data.index, _times(data.index)
+    if index is not None and times is not None:
+        ticks = _RoundTimes(times, index.dtype.kind)
+        ax.xaxis.set_major_locator(ticks)
+        ax.xaxis.set_major_formatter(_Labels(ticks))
+    else:
+
+        def label(row: float, _: object) -> str:
+            if index is None:
+                return f"{row:,.0f}"
+            return draw.plain(index[round(row)]) if 0 <= round(row) < len(index) else ""
+
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_formatter(FuncFormatter(label))
+    ax.tick_params(axis="x", labelsize="small")
+    ax.set_xlabel("row" if index is None else draw.plain(index.name or ""))
+
+
+def gaps(data: Data) -> Ints:
+    """Return the rows of `data` that follow dropped rows, or a gap in time."""
+    broken, times = np.diff(data.rows) > 1, _times(data.index)
+    if times is not None:
+        steps = np.diff(times[data.rows])
+        broken |= steps > GAP * np.median(steps)
+    return np.flatnonzero(broken) + 1
+
+
+def _times(index: pd.Index | None) -> Floats | None:
+    """Return rising labels as numbers, or as Matplotlib's days."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if index is None or index.dtype.kind not in "iufM" or index.hasnans:
+        return None
+    if not (index.is_monotonic_increasing and index.is_unique):
+        return None
+    return (
+        dates.date2num(index.tz_localize(None))
+        if index.dtype.kind == "M"
+        else index.to_numpy(float)
+    )
+
+
+class _RoundTimes(Locator):
+    """Puts ticks at the rows where the labels pass round values."""
+
+    def __init__(self, times: Floats, kind: str) -> None:
+        self.times, self.kind = times, kind
+        self.texts: dict[float, str] = {}
+
+    def __call__(self) -> Any:
+        assert self.axis is not None
+        rows = np.arange(len(self.times))
+        low, high = (np.interp(end, rows, self.times) for end in self.axis.get_view_interval())
+        if self.kind in "iuf":
+            values = np.array(
+                MaxNLocator(7, steps=[1, 2, 5, 10], integer=self.kind != "f").tick_values(low, high)
+            )
+            texts = [f"{value:.12g}" for value in values]
+        else:
+            locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+            values = np.array(locator.tick_values(*dates.num2date([low, high])))
+            formatter = dates.ConciseDateFormatter(locator)
+            texts, stamps = formatter.format_ticks(list(values)), dates.num2date(values)
+            first = int(np.searchsorted(values, low))
+            if first < len(texts) and not any(
+                text.isdigit() and len(text) == 4 for text in texts[first:]
+            ):
+                texts[first] += (
+                    f"\n{stamps[first]:%Y-%m-%d}"
+                    if ":" in "".join(texts)
+                    else f"\n{stamps[first]:%b %Y}"
+                )
+        places = np.interp(values, self.times, rows, left=-np.inf, right=np.inf)
+        apart = np.isfinite(places) & (
+            np.diff(np.nan_to_num(places, posinf=1e18, neginf=-1e18), append=np.inf)
+            > np.ptp(self.axis.get_view_interval()) / 25
+        )
+        self.texts = {
+            place: text for place, text, kept in zip(places, texts, apart, strict=True) if kept
+        }
+        return list(self.texts)
+
+
+class _Labels(Formatter):
+    def __init__(self, ticks: _RoundTimes) -> None:
+        self.ticks = ticks
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.ticks.texts.get(x, "")
