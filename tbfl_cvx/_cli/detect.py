@@ -56,6 +56,9 @@ def detect(
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     day_first: o.DayFirst = None,
+    layout: o.Layout = "auto",
+    series: o.Series = None,
+    na_values: o.NaValues = None,
 ) -> None:
     """Find the change points in a file.
 

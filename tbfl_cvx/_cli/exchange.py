@@ -40,6 +40,9 @@ def export(
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
     day_first: o.DayFirst = None,
+    layout: o.Layout = "auto",
+    series: o.Series = None,
+    na_values: o.NaValues = None,
 ) -> None:
     """Write a problem and its solution for R, MATLAB or Julia.
 
@@ -77,7 +80,7 @@ def export(
                 raise ValueError("A saved result fixes the model, the blocks and the lambdas.")
             return tb.load(file).solution
         loaded, account = source.load()
-        for line in describe(account):
+        for line in [*describe(account), *(f"Warning: {note}" for note in loaded.data.notes)]:
             tell(line)
         n = loaded.data.n
         blank = loaded.problem(

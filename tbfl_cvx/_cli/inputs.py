@@ -1,7 +1,8 @@
 """From a file and the flags that describe it, to a model."""
 
 import csv
-from dataclasses import dataclass, fields
+import warnings
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,9 @@ class Input:
     encoding: str | None
     sheet: str | None
     day_first: bool | None
+    layout: str
+    series: list[str] | None
+    na_values: list[str] | None
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Input":
@@ -59,7 +63,22 @@ class Input:
         return cls(**{field.name: arguments[field.name] for field in fields(cls)})
 
     def load(self) -> tuple[models.Model, dict[str, Any]]:
-        """Return the model, and an account of how the file was read."""
+        """Return the model, and an account of how the file was read.
+
+        Warnings become notes of the model's data, so a result shows each once, and saves it.
+        """
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            model, account = self._load()
+        said = [str(warning.message) for warning in caught]
+        cautions = dict.fromkeys([*filter(said.__contains__, account["notes"]), *model.data.notes])
+        for other in (text for text in said if text not in cautions):
+            warnings.warn(other, UserWarning, stacklevel=1)
+        model.data = replace(model.data, notes=tuple(cautions))
+        account["notes"] = [note for note in account["notes"] if note not in cautions]
+        return model, account
+
+    def _load(self) -> tuple[models.Model, dict[str, Any]]:
         response, predictors = _names(self.response), _names(self.predictors)
         kind = self._kind(len(response))
         announce("Reading the file")
@@ -74,11 +93,16 @@ class Input:
             encoding=self.encoding,
             sheet=self.sheet,
             day_first=self.day_first,
+            layout=self.layout,
+            series=_names(self.series),
+            na_values=_names(self.na_values),
+            categorical=predictors,
         )
         account = {"columns": list(frame.columns), **frame.attrs}
-        if dropped := int(frame.isna().any(axis=1).sum()):
+        model, dropped = self._model(kind, frame, response), int(frame.isna().any(axis=1).sum())
+        if dropped and not any(note.startswith("Missing values") for note in model.data.notes):
             account["notes"].append(f"{dropped} row(s) with missing values were left out.")
-        return self._model(kind, frame, response), account
+        return model, account
 
     def _kind(self, responses: int) -> ModelName:
         implied = (
@@ -116,9 +140,11 @@ class Input:
             case ModelName.network:
                 return models.NetworkAutoregression(frame, self._links(), order, **both)
         aside = frame.attrs["set_aside"]
-        chosen = list(
-            dict.fromkeys(match_name(name, [*frame.columns, *aside]) for name in response)
-        )
+        try:
+            names = [match_name(name, [*frame.columns, *aside]) for name in response]
+        except ValueError as error:  # The notes say if the table was turned or pivoted.
+            raise ValueError(" ".join([str(error), *frame.attrs["notes"]])) from error
+        chosen = list(dict.fromkeys(names))
         if not set(chosen) < set(frame.columns):
             raise ValueError(
                 f"The regression lacks its response or a predictor. Set aside: {aside or 'none'}. "
@@ -131,7 +157,8 @@ class Input:
         """Read the adjacency table. Its rows follow its own row names, or else its columns."""
         links = read_table(self.adjacency, time=False)
         if links.attrs["set_aside"] or links.shape[1] == len(links) + 1:  # It has row names.
-            return read_table(self.adjacency, time=next(iter(links.attrs["set_aside"] or links)))
+            names = next(iter(links.attrs["set_aside"] or links))
+            return read_table(self.adjacency, time=names, layout="rows")
         return links.set_axis(links.columns) if len(links) == links.shape[1] else links
 
 

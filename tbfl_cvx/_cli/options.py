@@ -25,7 +25,11 @@ def flag(text: str, *names: str, metavar: str | None = None) -> Any:
 
 
 File = Annotated[
-    str, typer.Argument(metavar="FILE", help="CSV, TSV, text, xlsx, Parquet or .npy; - for stdin.")
+    str,
+    typer.Argument(
+        metavar="FILE",
+        help="CSV, TSV, text, xlsx, Parquet or .npy, compressed or not; - for stdin.",
+    ),
 ]
 ModelFlag = Annotated[
     ModelName | None, flag("Default: mean, or a regression if --response is given.", "--model")
@@ -36,7 +40,8 @@ Columns = Annotated[
 ]
 Response = Annotated[Names, flag("A regression's response(s).", metavar="NAMES")]
 Predictors = Annotated[
-    Names, flag("Its predictors. Default: the other variables.", metavar="NAMES")
+    Names,
+    flag("Its predictors, numbers or categories. Default: the other numbers.", metavar="NAMES"),
 ]
 Time = Annotated[str | None, flag("The column of labels, or none. Default: found.", metavar="NAME")]
 Intercept = Annotated[bool | None, flag("For regressions and var. Default: with.")]
@@ -53,6 +58,11 @@ Decimal = Annotated[str | None, flag("The decimal mark, . or ,", metavar="CHAR")
 Encoding = Annotated[str | None, flag("The text encoding, such as cp1250.", metavar="NAME")]
 Sheet = Annotated[str | None, flag("The worksheet to read.", metavar="NAME")]
 DayFirst = Annotated[bool | None, flag("How to read 01/02/2024.", "--day-first/--month-first")]
+Layout = Annotated[
+    str, flag("auto, wide (time across), long (series stacked) or rows (as is).", metavar="KIND")
+]
+Series = Annotated[Names, flag("The columns that name a long table's series.", metavar="NAMES")]
+NaValues = Annotated[Names, flag("Codes for a missing value, such as -999.", metavar="CODES")]
 
 SolverFlag = Annotated[
     str, flag("clarabel (the default), native (fastest), ecos, scs or osqp.", metavar="NAME")

@@ -1,6 +1,7 @@
 """Standard error: messages in the command line's own terms, and progress."""
 
 import re
+import shlex
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -18,7 +19,11 @@ Outcome = TypeVar("Outcome")
 NOT_OPTIMAL, REFUSED, INTERRUPTED = 1, 2, 130
 # The library's messages name its Python arguments. These are the flags that stand for them.
 SPELLINGS = {
+    r"\b(na_values|series)=\[(.*?)\](?=[ .]|$)": lambda found: (
+        f"--{found[1].replace('_', '-')} {shlex.quote(_as_list(found[2]))}"
+    ),
     r'\b(missing|decimal|delimiter|encoding|sheet|solver|method|form|noise)=("[^"]*")': r"--\1 \2",
+    r'\b(layout|time)=("[^"]*")': r"--\1 \2",
     r'(--\w+) "([\w-]+)"': r"\1 \2",
     r"\b(block_size|min_segment_length|n_change_points|sensitivity)=([\d.]*\d)": (
         lambda found: f"--{found[1].replace('_', '-')} {found[2]}"
@@ -34,6 +39,13 @@ SPELLINGS = {
         lambda found: "--" + found[1].replace("_", "-")
     ),
 }
+
+
+def _as_list(items: str) -> str:
+    """Spell the inside of a Python list as a flag takes it. A quoted comma keeps its quotes."""
+    if items.startswith('"'):
+        return items if "," in items else items.strip('"')
+    return items.replace(", ", ",")
 
 
 def in_flags(message: str) -> str:

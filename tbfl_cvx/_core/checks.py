@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tbfl_cvx._core.frames import as_frame, with_indicators
 from tbfl_cvx._core.types import Floats, TableLike
 
 # Beyond this size, sums of squares of the data can overflow.
@@ -24,14 +25,20 @@ class Table:
     index: pd.Index | None
 
 
-def as_table(data: TableLike, name: str, missing: str = "error") -> Table:
-    """Copy an array, list or pandas object into a `Table`. 1-D means one column."""
+def as_table(
+    data: TableLike, name: str, missing: str = "error", *, intercept: bool | None = None
+) -> Table:
+    """Copy an array, a list, or a pandas, Polars, Arrow or xarray object into a `Table`.
+
+    1-D means one column. For predictors, say whether the model has an `intercept`: categories
+    then become indicator columns.
+    """
     one_of(missing, "missing", ("error", "drop"))
-    if isinstance(data, pd.Series):
-        data = data.to_frame(name if data.name is None else data.name)
-    if isinstance(data, pd.DataFrame):
-        index, names = data.index, tuple(map(str, data.columns))
-        values = _frame_values(data, name)
+    frame, labelled = as_frame(data, name)
+    if frame is not None:
+        frame = frame if intercept is None else with_indicators(frame, name, intercept)
+        index, names = frame.index if labelled else None, tuple(map(str, frame.columns))
+        values = _frame_values(frame, name)
     else:
         index, values = None, _array_values(data, name)
         width = values.shape[1]
@@ -93,6 +100,8 @@ def _mark_missing(table: Table, name: str, missing: str) -> None:
         place = f"row {row}, column {column}"
         if table.index is not None:
             place += f" ({table.names[column]!r}, at label {table.index[row]})"
+        elif table.names[column] not in (name, f"{name}{column}"):
+            place += f" ({table.names[column]!r})"
         raise ValueError(
             f"{name} has a missing or infinite value ({values[row, column]}) at {place}; "
             f'{absent.sum()} in all. Fill them in, or pass missing="drop" to leave those rows out.'

@@ -1,6 +1,7 @@
 """Measure what a compressed file unpacks to, before any of it is held in memory."""
 
 import copy
+import sys
 import zipfile
 from typing import Any
 
@@ -41,7 +42,7 @@ class Allowance:
             if member.compress_type == zipfile.ZIP_STORED:
                 size += member.file_size
             elif member.compress_type == zipfile.ZIP_DEFLATED:
-                member.file_size = self.limit + 1
+                member.file_size = sys.maxsize
                 with archive.open(member) as stream:
                     size = self.measure(stream, size)
             else:  # zipfile cannot unpack the others a piece at a time.

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from tbfl_cvx._core.atomic import replacing
+from tbfl_cvx._core.errors import TooLargeError
 from tbfl_cvx._core.memory import require_memory
+from tbfl_cvx._core.unpacking import Allowance
 from tbfl_cvx._results.labels import pack_index, unpack_index
 from tbfl_cvx._results.result import Result
 from tbfl_cvx._results.saved_format import FORMAT, MANIFEST, VERSION, rebuild, record_of
@@ -77,14 +79,18 @@ def load(path: str | os.PathLike[str]) -> Result:
             archive = zipfile.ZipFile(stream)
         except DAMAGE as error:
             raise ValueError(f"{damaged} ({error}).") from error
-        size = sum(member.file_size for member in archive.filelist)
-        require_memory(size, f"Opening {path}", "Open it on a larger machine.")
+        # `save` does not compress arrays, so a true result is never much larger than its file.
+        room = Allowance(os.fstat(stream.fileno()).st_size, f"{damaged}.")
         try:
+            size = room.measure_zip(archive)
+            require_memory(size, f"Opening {path}", "Open it on a larger machine.")
             manifest = json.loads(archive.read(MANIFEST))
             if manifest["format"] != FORMAT or manifest["version"] < 1:
                 raise ValueError("its manifest names another format")
             if manifest["version"] <= VERSION:
                 return _unpack(manifest["objects"], manifest["version"], archive)
+        except TooLargeError:
+            raise
         except DAMAGE as error:
             raise ValueError(f"{damaged} ({error}).") from error
     raise ValueError(
@@ -95,10 +101,12 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 def _unpack(entries: list[dict[str, Any]], version: int, archive: zipfile.ZipFile) -> Result:
     objects: list[Any] = []
+    unread = set(archive.namelist())
 
     def unpack(value: Any) -> Any:
         match value:
             case {"array": name}:
+                unread.remove(name)  # Each is named once, or a short manifest could fill memory.
                 with archive.open(name) as member:
                     while member.read(1 << 20):  # Reading to the end compares the checksum.
                         pass

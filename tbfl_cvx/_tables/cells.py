@@ -1,6 +1,7 @@
 """What a cell of text is: missing, a number in some spelling, a time, or a word."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,15 +9,24 @@ import pandas as pd
 
 MISSING = frozenset(
     {"", "na", "n/a", "nan", "-nan", "null", "none", "nat", "<na>", ".", "..", "-", "--", "?",
-     "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "inf", "-inf", "+inf", "infinity", "-infinity"}
+     "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "inf", "-inf", "+inf", "infinity", "-infinity",
+     "#name?", "#null!", ":", "...", "\u2026", "\u2013", "\u2014"}
 )  # fmt: skip
 TRUTH_VALUES = {"true": "1", "false": "0"}
 
 # Spaces and apostrophes group thousands in any convention. The comma and the point trade roles.
 _GROUP = "[ '\u2019\u00a0\u202f\u2009]"
-_SIGNS = "[$\u20ac\u00a3\u00a5%]"
-_UNIT = re.compile(rf"^([+-]?){_SIGNS}\s*|\s*{_SIGNS}$")
-_LEDGER_NEGATIVE = re.compile(rf"\(({_SIGNS}?[\d.,]+{_SIGNS}?)\)|([\d.,]*\d)-")
+_SYMBOLS = "".join(c for c in map(chr, range(0x2100)) if unicodedata.category(c) == "Sc")
+_CODES = "USD|EUR|GBP|JPY|CNY|INR|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|BRL|MXN|ZAR|Rs\\.?|kr\\.?|zł|Kč"
+_SIGNS = rf"(?:[A-Z]{{0,2}}[{_SYMBOLS}\uffe5]|{_CODES}|%)"
+_UNIT = re.compile(rf"^([+-]?){_SIGNS}\s*(?=[-+(.,\d])|\s*{_SIGNS}$")
+_LEDGER_NEGATIVE = re.compile(r"\(\s*([^-+()]*\d[^()]*?)\s*\)|([\d.,]*\d)-")
+# Statistical offices mark a value as estimated, provisional and so on. No such mark is a
+# multiplier, as k, m and bn are, or a month.
+FLAG = re.compile(
+    r"(?<=[\d:%])(?:\s+(?!bn|feb|sep|dec)(?:[bcdefinprsuz]{1,3}|[AEPR])"
+    r"|\s*(?:[*\u2020\u2021]+|\([a-zA-Z]{1,2}\)|\[\w{1,2}\]))$|(?:(?<=[.,]\d)|(?<=[.,]\d\d))[epr]$"
+)
 
 
 def _number_pattern(decimal: str) -> str:
@@ -28,26 +38,29 @@ def _number_pattern(decimal: str) -> str:
 
 
 NUMBER = {decimal: re.compile(_number_pattern(decimal), re.ASCII) for decimal in ".,"}
+DATE_START = re.compile(r"\d+[-/:]\d")
 # Digits joined the way dates, quarters and clock times are, or a month's name with digits.
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 TIME = re.compile(
-    rf"\d{{1,4}}[-/.:]\d{{1,2}}\b.*|\d{{4}}-\d\d-\d\dT.*|\d\d?[-/]\d{{4}}|\d{{4}}[-: ]?[qmw]\d\d?"
+    r"\d{1,4}(?:[-/:]\d\d?\b|\.\d\d?\.).*|\d\d? ?[ap]m"
+    rf"|\d{{4}}-\d\d-\d\dT.*|\d\d?[-/]\d{{4}}|\d{{4}}[-: ]?[qmw]\d\d?"
     rf"|q\d[-/ ]?\d{{4}}|(?:\d+[-. ]*)?{_MONTH}[-., ]+\d.*|\d{{4}}[- ]{_MONTH}.*|\d\d?{_MONTH}\d+",
     re.IGNORECASE,
 )
 
 
 def bare(text: str) -> str:
-    """Strip spaces and a currency or per cent sign. Spell (5), 5- and the true minus as -5."""
-    text = text.strip().replace("\u2212", "-")
+    """Strip spaces, a flag and a currency or per cent sign. Spell (5) and 5- as -5."""
+    text = FLAG.sub("", text.strip().replace("\u2212", "-"))
+    text = _UNIT.sub(r"\1", text) or text
     if negative := _LEDGER_NEGATIVE.fullmatch(text):
-        text = "-" + (negative[1] or negative[2])
-    return _UNIT.sub(r"\1", text) or text
+        return "-" + _UNIT.sub(r"\1", negative[1] or negative[2])
+    return text
 
 
 def is_missing(text: str) -> bool:
     """Return whether a cell is one of the usual spellings of no value."""
-    return text.strip().lower() in MISSING
+    return FLAG.sub("", text.strip()).lower() in MISSING
 
 
 def is_number(text: str) -> bool:
@@ -106,7 +119,10 @@ def to_numbers(column: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]
         if isinstance(cell, int | float):  # A workbook's own number has no spelling.
             values[i] = cell
             continue
-        text = bare(str(cell))
+        if DATE_START.match(str(cell)):  # The commonest words, so spare them the tests below.
+            wordy[i] = True
+            continue
+        text = str(cell) if NUMBER[decimal].fullmatch(str(cell)) else bare(str(cell))
         text = TRUTH_VALUES.get(text.lower(), text)
         if NUMBER[decimal].fullmatch(text):
             digits = re.sub(rf"[^-+\deE{decimal}]", "", re.sub("[dD]", "e", text))

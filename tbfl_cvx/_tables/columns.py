@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tbfl_cvx._core.checks import one_of
+from tbfl_cvx._core.frames import NUMERIC_SHARE
 from tbfl_cvx._core.types import Bools, Floats
 from tbfl_cvx._tables import times
 from tbfl_cvx._tables.cells import NUMBER, bare, decimal_mark, to_numbers
@@ -15,8 +17,6 @@ from tbfl_cvx._tables.source import Dialect, raw_table
 
 # The decimal mark is worked out from this many cells of each column.
 SAMPLE_CELLS = 5000
-# A column with this share of numbers is meant to be numbers, and is not set aside as text.
-NUMERIC_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +29,21 @@ class Column:
     numbers: Floats
     wordy: Bools
 
-    @property
+    @cached_property
     def numeric(self) -> bool:
         """Whether so many cells hold numbers that any other text is an error in them."""
         count = np.isfinite(self.numbers).sum()
         return bool(count and count >= NUMERIC_SHARE * (count + self.wordy.sum()))
+
+    @cached_property
+    def distinct(self) -> int:
+        """The number of different cells."""
+        return len(pd.unique(self.numbers if self.numeric else self.cells))
+
+    @property
+    def empty(self) -> bool:
+        """Whether every cell is missing."""
+        return not self.wordy.any() and bool(np.isnan(self.numbers).all())
 
 
 def read_columns(source: Any, dialect: Dialect) -> tuple[list[Column], list[str]]:
@@ -54,15 +64,18 @@ def read_columns(source: Any, dialect: Dialect) -> tuple[list[Column], list[str]
     found: dict[str, Column] = {}
     for place, (name, cells) in enumerate(zip(given, raw.columns, strict=True), start=1):
         stated = "" if raw.indexed and place == 1 else name
-        column = _column(name or f"column{place}", stated, cells.reset_index(drop=True), decimal)
+        column = make_column(
+            name or f"column{place}", stated, cells.reset_index(drop=True), decimal
+        )
         if column.name in found:
             raise ValueError(f"Two columns are named {name!r}. Rename one of them.")
-        if name or column.wordy.any() or not np.isnan(column.numbers).all():
+        if name or not column.empty:
             found[column.name] = column
     return list(found.values()), raw.notes
 
 
-def _column(name: str, given_name: str | None, cells: pd.Series, decimal: str) -> Column:
+def make_column(name: str, given_name: str | None, cells: pd.Series, decimal: str) -> Column:
+    """Read a column's cells as numbers."""
     if cells.dtype.kind in "mMc" or isinstance(cells.dtype, pd.PeriodDtype):
         return Column(
             name, given_name, cells, np.full(len(cells), np.nan), np.ones(len(cells), bool)
@@ -95,9 +108,14 @@ def check_values(column: Column, index: pd.Index | None, missing: str) -> None:
     absent = ~np.isfinite(column.numbers)
     for row in np.flatnonzero(column.wordy | (absent & (missing == "error")))[:1]:
         place = f"row {row}{'' if index is None else f' ({index[row]})'}, column {column.name!r}"
+        cell = column.cells[row]
         if column.wordy[row]:
-            raise ValueError(f"The value {column.cells[row]!r} at {place} is not a number.")
+            raise ValueError(
+                f"The value {cell!r} at {place} is not a number. If it stands for no value, "
+                f'declare it with na_values=["{str(cell).strip()}"] and missing="drop".'
+            )
+        code = f", written {cell.strip()!r}," if isinstance(cell, str) and cell.strip() else ""
         raise ValueError(
-            f"A value is missing or infinite at {place}; {absent.sum()} in that column. Fill them "
-            'in, or pass missing="drop" to leave those rows out.'
+            f"A value is missing or infinite{code} at {place}; {absent.sum()} in that column. Fill "
+            'them in, or pass missing="drop" to leave those rows out.'
         )

@@ -4,6 +4,7 @@ import re
 
 from tbfl_cvx._tables.cells import is_missing, is_number, is_value
 from tbfl_cvx._tables.delimiters import Rows, usual_width
+from tbfl_cvx._tables.times import times_across
 
 CENSORED = re.compile(r"[<>~]=?\s*[\d.]")
 UNIT = re.compile(
@@ -11,8 +12,8 @@ UNIT = re.compile(
 )
 
 
-def find_header(rows: Rows, header: bool | None) -> tuple[list[str] | None, int, int]:
-    """Return the names if there are any, the first row of data, and the number of columns."""
+def find_header(rows: Rows, header: bool | None) -> tuple[list[str] | None, int, int, int]:
+    """Return any names, the first row of data, the number of columns, and of rows skipped."""
     width = usual_width(rows)
     body = [row for row in rows[len(rows) // 2 :] if len(row) == width][:20]
     used = sum(any(row[j] for row in body) for j in range(width))
@@ -24,20 +25,60 @@ def find_header(rows: Rows, header: bool | None) -> tuple[list[str] | None, int,
         and (used != 2 or row[-1] or sum(map(bool, row)) == 2)
     ]  # fmt: skip
     wordy = [i for i in wide if not any(is_value(c) or CENSORED.match(c) for c in rows[i])]
+    full = next((i for i in range(first, len(rows)) if 2 * sum(map(bool, rows[i])) > used), first)
+    for i, row in enumerate(rows[: full + 1] if header is not False else ()):
+        across = times_across(row[:width]) if all(j > i for j in wordy) else {}
+        titled = not any(is_value(cell) for j, cell in enumerate(row) if j not in across)
+        if across and titled and not (rows[i + 1 :] and times_across(rows[i + 1])):
+            return row[:width] + [""] * (width - len(row)), i + 1, width, i
     units = len(wordy) and first - 1 > wordy[0] and _is_units(rows[first - 1])
     place = next((i for i in reversed(wordy) if not (units and i == first - 1)), None)
     place = wide[-1] if place is None and wide else place
     if place is None and (header or (header is None and _numbers_as_names(rows[first:]))):
         place = first
     if place is None or (header is False and place == first):
-        return None, first, width
+        return None, first, width, first
     if header is False:
-        return None, place, width
+        return None, place, width, place
     names = rows[place][:width]
     # R leaves out the name of its column of row names.
     padded = ["", *names] if len(names) == width - 1 and used == width else names
     units_follow = bool(units and place == first - 2)
-    return padded + [""] * (width - len(padded)), place + 1 + units_follow, width
+    names = padded + [""] * (width - len(padded))
+    below = rows[place + 1] if place + 1 < first else [""]
+    # Under stacked names, pandas gives the name of the index a row of its own.
+    index_name = below[0] if _is_lone_name(below) and width > 1 else ""
+    levels = [names]
+    for row in reversed(rows[:place]):
+        joined = [" ".join(cells) for cells in zip(*levels, strict=True)]
+        row = (row + [""] * width)[:width]
+        unnamed = any(above and not name.strip() for above, name in zip(row, joined, strict=True))
+        if not any(row[1:]) or not (index_name or unnamed or len(set(joined)) < width):
+            break
+        levels.insert(0, row)
+    names = _stacked(levels) if len(levels) > 1 else names
+    first = place + 1 + (units_follow or bool(index_name))
+    return (
+        [index_name or names[0], *names[1:]],
+        first,
+        width,
+        first - len(levels) - bool(index_name),
+    )
+
+
+def _is_lone_name(row: list[str]) -> bool:
+    return not any(row[1:]) and not is_value(row[0]) and not is_missing(row[0])
+
+
+def _stacked(levels: Rows) -> list[str]:
+    """Join rows of names. A merged cell covers those to its right; a constant row says nothing."""
+    for upper in levels[:-1]:
+        for j in range(1, len(upper)):
+            upper[j] = upper[j] or (upper[j - 1] if levels[-1][j] and levels[-1][j - 1] else "")
+    telling = [row for row in levels if len(set(row[1:])) > 1] or levels
+    names = [" ".join(filter(None, cells)) for cells in zip(*telling, strict=True)]
+    corner = next((row[0] for row in reversed(levels) if row[0]), "")
+    return [names[0] if corner in levels[-1][1:] else corner, *names[1:]]
 
 
 def _first_data_row(rows: Rows, body: Rows) -> int:
@@ -50,7 +91,8 @@ def _first_data_row(rows: Rows, body: Rows) -> int:
             kinds[j] = is_value
     for i, row in enumerate(rows):
         fits = all(kinds[j](cell) or is_missing(cell) for j, cell in enumerate(row) if j in kinds)
-        if fits and (any(map(is_value, row)) or all(c.lower() in ("", "na", "nan") for c in row)):
+        valued = any(is_value(cell) for j, cell in enumerate(row) if j in kinds or not kinds)
+        if fits and (valued or all(c.lower() in ("", "na", "nan") for c in row)):
             return i
     raise ValueError("The file has no rows of numbers.")
 

@@ -49,12 +49,9 @@ def table_from_text(
         raise ValueError(f'The delimiter must be one character, "tab" or "space": {delimiter!r}.')
 
     rows = split(sample, delimiter)
-    names, first, width = find_header(rows, header)
+    names, first, width, title_lines = find_header(rows, header)
     if names is None and header is not False and (above := numbers[first]) > 0:
         names = _commented_names(lines[above - 1], delimiter, width)
-        title_lines = first
-    else:
-        title_lines = first - (names is not None)
     last = len(numbers)
     while last > first + 1 and _is_footnote(split([lines[numbers[last - 1]]], delimiter)[0], width):
         last -= 1
@@ -68,23 +65,18 @@ def table_from_text(
     return RawTable(names, [column for _, column in frame.items()], delimiter, notes, decimal)
 
 
-def table_from_cells(cells: pd.DataFrame, header: bool | None) -> RawTable:
+def table_from_cells(cells: pd.DataFrame, notes: list[str], header: bool | None) -> RawTable:
     """Find the table among a worksheet's cells."""
-    filled = cells.notna() & (cells.map(lambda cell: str(cell).strip()) != "")
-    cells = cells.where(filled, "").loc[filled.any(axis=1), filled.any(axis=0)]
-    if cells.empty:
-        raise ValueError("The sheet is empty.")
 
     def as_text(part: pd.DataFrame) -> Rows:
         return [[str(cell).strip() for cell in row] for row in part.to_numpy()]
 
-    (names, first, width), last = find_header(as_text(cells[:SAMPLE_LINES]), header), len(cells)
+    names, first, width, above = find_header(as_text(cells[:SAMPLE_LINES]), header)
+    last = len(cells)
     while last > first + 1 and _is_footnote(as_text(cells[last - 1 : last])[0], width):
         last -= 1
     columns = [column.infer_objects() for _, column in cells[first:last].items()]
-    notes = _notes(
-        names, first - (names is not None), cells.index[first:last].tolist(), len(cells) - last
-    )
+    notes = notes + _notes(names, above, cells.index[first:last].tolist(), len(cells) - last)
     return RawTable(names, columns, notes=notes)
 
 

@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from tbfl_cvx._core.checks import one_of, true_or_false
-from tbfl_cvx._tables import times
-from tbfl_cvx._tables.columns import check_values, match_name, read_columns
-from tbfl_cvx._tables.roles import assign_roles, make_labels
+from tbfl_cvx._tables import shapes, times
+from tbfl_cvx._tables.cells import is_missing
+from tbfl_cvx._tables.clocks import make_labels, sortable
+from tbfl_cvx._tables.codes import spelling_notes, suspect_codes, without_codes
+from tbfl_cvx._tables.columns import Column, check_values, match_name, read_columns
+from tbfl_cvx._tables.roles import assign_roles, is_dated
 from tbfl_cvx._tables.source import Dialect
 
 
@@ -26,9 +29,14 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     day_first: bool | None = None,
+    layout: str = "auto",
+    series: Sequence[str] | None = None,
+    na_values: Any = None,
+    categorical: Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Read CSV, TSV, whitespace-separated text, xlsx, Parquet or .npy, as people save them.
 
+    The file may be compressed with gzip, bzip2, xz, zstd or zip.
     Whatever is not given is worked out from the file. If the file is ambiguous, the error names
     the option that settles it.
 
@@ -49,6 +57,16 @@ def read_table(
     encoding, sheet : str, optional
     day_first : bool, optional
         How to read dates such as 01/02/2024.
+    layout : {"auto", "rows", "wide", "long"}
+        "wide" turns a table whose time runs across the columns. "long" pivots one with a row for
+        each time and series. "auto" does either where it is clear, and reverses a table that has
+        its newest row first. "rows" takes the rows as they stand.
+    series : list of str, optional
+        The columns that name the series in a long or wide table.
+    na_values : number, str or list of them, optional
+        More codes for a missing value, such as -999.
+    categorical : list of str, optional
+        Columns to keep as categories if they hold text, for use as predictors.
 
     Returns
     -------
@@ -59,45 +77,116 @@ def read_table(
     Warns
     -----
     UserWarning
-        If times are unsorted, repeated or missing.
+        If times are unsorted, repeated or missing, or numbers look like codes for missing values.
+        Each warning is among the notes too.
     """
     one_of(missing, "missing", ("error", "drop"))
     for name, value in {"header": header, "day_first": day_first}.items():
         true_or_false(value is None or value, name)
     if not (time is None or time is False or isinstance(time, str)):
         raise ValueError(f"time must be a column's name or False, not {time!r}.")
+    one_of(layout, "layout", ("auto", "rows", "wide", "long"))
     found, notes = read_columns(source, Dialect(delimiter, decimal, encoding, header, sheet))
-    names = [column.name for column in found]
-    wanted = None if columns is None else [match_name(name, names) for name in np.ravel(columns)]
-    for name in {name for name in wanted or () if wanted and wanted.count(name) > 1}:
-        raise ValueError(f"Column {name!r} is asked for twice.")
-    roles = assign_roles(found, wanted, time)
-    index = None
-    if clock := next((column for column in found if roles[column.name] == "labels"), None):
-        index, said = make_labels(
-            clock, [c for c in found if roles[c.name] == "part of the time"], day_first
-        )
-        notes += said
-        for row in np.flatnonzero(index.isna())[: 1 if missing == "error" else 0]:
-            raise ValueError(
-                f"A value is missing at row {row}, column {clock.name!r}, which holds the time. "
-                'Fill it in, or pass missing="drop" to go on without that label.'
-            )
-        if (clock.numeric or times.holds_times(clock.cells)) and (
-            problem := times.order_problem(index)
-        ):
-            warnings.warn(problem, UserWarning, stacklevel=2)
+    if codes := [str(code).strip() for code in _listed(na_values)]:
+        found = [without_codes(column, codes) for column in found]
+    keys, aside = _pick(series, found), {}
+    if keys and layout == "rows":
+        raise ValueError('Series are named only in a long or wide table, not with layout="rows".')
+    across = shapes.time_across(found, keys, layout == "wide")
+    if layout == "wide" or (across and layout == "auto" and time is None):
+        if layout == "auto" and any(is_dated(c) for j, c in enumerate(found) if j not in across):
+            note = 'Both rows and columns are named as times. To turn the table, use layout="wide".'
+        else:
+            found, used, note = shapes.turn(found, across, keys)
+            aside, keys, time = dict.fromkeys(used, "describes the series"), [], found[0].name
+            columns = columns or [column.name for column in found[1:] if column.numeric]
+        notes.append(note)
 
-    kept = [found[names.index(name)] for name in wanted or names if roles[name] == "variable"]
+    # In a long table, `columns` may name the series, which are not columns until it is pivoted.
+    known = {column.name.casefold() for column in found}
+    later = any(str(name).strip().casefold() not in known for name in _listed(columns))
+    wanted = [] if later else _pick(columns, found)
+    groups = [c for c in _pick(None if later else categorical, found) if _holds_words(c)]
+    roles, clock, parts = assign_roles(found, wanted, groups, time)
+    kept = [column for column in wanted or found if roles[column.name] == "variable"]
+    notes += spelling_notes([column for column in kept if column not in groups])
+    index, said = make_labels(clock, parts, day_first, missing) if clock else (None, [])
+    notes += said
+
+    if index is not None and not (keys or groups or index.is_unique) and layout in ("auto", "long"):
+        spare = [column for column in found if column not in (clock, *parts.values())]
+        keys = shapes.find_series(index, spare, wanted)
+    if keys or layout == "long":
+        roles |= {column.name: "describes the series" for column in kept}
+        index, kept, used, note = shapes.pivot(index, keys, [c for c in kept if c not in keys])
+        notes.append(note)
+        roles |= {column.name: "variable" for column in used}
+        roles |= {key.name: "names of the series" for key in keys}
+        roles |= {column.name: "empty" for column in kept if column.empty}
+        kept = [column for column in kept if not column.empty]
+    cautions = []
+    if clock and index is not None and (clock.numeric or times.holds_times(clock.cells)):
+        if layout != "rows" and (time or parts or is_dated(clock)):
+            index, kept, said = shapes.oldest_first(index, sortable(clock, parts, index), kept)
+            notes += said
+        cautions = shapes.order_cautions(index, layout == "auto")
+    elif index is not None and layout == "auto" and time is None and len(kept) > len(index):
+        cautions = [
+            "Rows are taken for time, but they have names and there are more columns than rows. "
+            'If time runs across the columns, use layout="wide".'
+        ]
+    if later:
+        chosen = _pick(columns, kept if keys else found)
+        roles |= {column.name: "not chosen" for column in kept if column not in chosen}
+        kept = chosen
     if not kept:
         reasons = ", ".join(f"{name!r} ({role})" for name, role in list(roles.items())[:10])
         raise ValueError(f"The file has no column of numbers to analyse. It has {reasons}.")
+
+    frame = _frame(kept, {column.name for column in groups}, index, missing)
+    cautions += suspect_codes(kept)
+    for caution in cautions:
+        warnings.warn(caution, UserWarning, stacklevel=2)
+    aside |= {name: role for name, role in roles.items() if role != "variable"}
+    frame.attrs = {"set_aside": aside, "notes": notes + cautions}
+    return frame
+
+
+def _listed(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if pd.api.types.is_list_like(given) else [given]
+
+
+def _pick(given: Any, found: list[Column]) -> list[Column]:
+    by_name = {column.name: column for column in found}
+    names = [
+        name if name in by_name else match_name(name, list(by_name)) for name in _listed(given)
+    ]
+    for name in pd.Index(names)[pd.Index(names).duplicated()]:
+        raise ValueError(f"Column {name!r} is asked for twice.")
+    return [by_name[name] for name in names]
+
+
+def _holds_words(column: Column) -> bool:
+    return not (column.numeric or column.empty or times.holds_times(column.cells))
+
+
+def _frame(
+    kept: list[Column], groups: set[str], index: pd.Index | None, missing: str
+) -> pd.DataFrame:
+    """Check the values, and put them together. The columns in `groups` are categories."""
+    categories = {}
     for column in kept:
+        if column.name in groups:
+            text = column.cells.astype(object).fillna("").map(str).str.strip()
+            absent = text.map(is_missing) & (text.str.lower() != "none")
+            categories[column.name] = pd.Categorical(text.mask(absent))
+            column = Column(
+                column.name, None, text, np.where(absent, np.nan, 0), np.zeros(len(text), bool)
+            )
         check_values(column, index, missing)
     values = np.column_stack([column.numbers for column in kept])
     values[np.isinf(values)] = np.nan
-    frame = pd.DataFrame(values, index, copy=False)
-    frame.columns = [column.name for column in kept]
-    set_aside = {name: role for name, role in roles.items() if role != "variable"}
-    frame.attrs = {"set_aside": set_aside, "notes": notes}
+    frame = pd.DataFrame(values, index, [column.name for column in kept], copy=False)
+    for name, category in categories.items():
+        frame[name] = category
     return frame

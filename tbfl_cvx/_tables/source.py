@@ -1,7 +1,10 @@
 """From a path or a stream to a raw table, whatever the kind of file."""
 
+import bz2
 import codecs
+import gzip
 import io
+import lzma
 import os
 import sys
 import zipfile
@@ -13,7 +16,10 @@ import numpy as np
 import pandas as pd
 
 from tbfl_cvx._core.errors import TooLargeError
+from tbfl_cvx._core.memory import require_memory
+from tbfl_cvx._core.unpacking import Allowance
 from tbfl_cvx._tables.layout import RawTable, table_from_cells, table_from_text
+from tbfl_cvx._tables.workbook import RefusedError, read_sheet
 
 # Five times a million rows of twenty variables at full precision.
 MOST_BYTES, MOST_CELLS = 2_000_000_000, 250_000_000
@@ -21,9 +27,14 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
 }  # fmt: skip
+# Parsed text takes about this many times its size in memory.
+TEXT_MEMORY = 8
+ZIP = b"PK\x03\x04"
+COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+COMPRESSIONS |= {b"BZh%d1AY" % level: "bzip2" for level in range(1, 10)}
 OTHER_KINDS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed. Unpack it first, or pipe it to standard input",
+    b"\x1f\x8b": "compressed twice. Unpack it first",
     b"%PDF": "a PDF, not a table",
     b"MATLAB": "a MATLAB file. Save the table as CSV",
 }
@@ -43,19 +54,30 @@ class Dialect:
 def raw_table(source: Any, dialect: Dialect) -> RawTable:
     """Read a table, telling the kind of file by its content and not by its name."""
     content = _content(source)
-    zipped = isinstance(content, bytes) and content.startswith(b"PK\x03\x04")
+    way_out = "If it is sound, unpack it yourself, or save the table as plain CSV."
+    room = Allowance(len(content), way_out, MOST_BYTES)
+    for magic, kind in COMPRESSIONS.items():
+        if isinstance(content, bytes) and content.startswith(magic):
+            content = _parse(kind, _decompress, content, kind, room)
+            break
+    if isinstance(content, bytes) and content.startswith(ZIP):
+        content = _parse("Excel or zip", _unzip, content, room) or content
+    zipped = isinstance(content, bytes) and content.startswith(ZIP)
     if dialect.sheet is not None and not zipped:
         raise ValueError(f"The sheet {dialect.sheet!r} was asked for, but the file is no workbook.")
     if isinstance(content, bytes):
+        if content[257:262] == b"ustar" and 0 in content[:100]:
+            raise ValueError("The file is a tar archive. Unpack it first.")
         for magic, kind in OTHER_KINDS.items():
             if content.startswith(magic) and (magic != b"MATLAB" or b"MAT-file" in content[:30]):
                 raise ValueError(f"The file is {kind}.")
         if zipped:
-            return table_from_cells(_parse("Excel", _sheet, content, dialect), dialect.header)
+            cells, notes = _parse("Excel", _sheet, content, dialect.sheet, room)
+            return table_from_cells(cells, notes, dialect.header)
         if content.startswith(b"PAR1"):
-            return _parse("Parquet", _parquet, content, dialect)
+            return _parse("Parquet", _parquet, content, room)
         if content.startswith(b"\x93NUMPY"):
-            return _parse("NumPy", _npy, content, dialect)
+            return _parse("NumPy", _npy, content)
     text, notes = (content, []) if isinstance(content, str) else _decode(content, dialect.encoding)
     table = table_from_text(text, dialect.delimiter, dialect.decimal, dialect.header)
     table.notes[:0] = notes
@@ -109,49 +131,57 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     return content.decode("cp1252", "replace"), [note + 'another, as in encoding="cp1250".']
 
 
-class _RefusedError(ValueError):
-    """A sound file that cannot be read as asked, as opposed to a damaged one."""
-
-
-def _parse(kind: str, parser: Any, content: bytes, dialect: Dialect) -> Any:
+def _parse(kind: str, parser: Any, content: bytes, *options: Any) -> Any:
     try:
-        return parser(io.BytesIO(content), dialect)
-    except (TooLargeError, _RefusedError):
+        return parser(io.BytesIO(content), *options)
+    except (MemoryError, RefusedError):
         raise
     except Exception as error:  # Each library has its own errors for a damaged file.
         raise ValueError(f"The file is not a readable {kind} file ({error}).") from error
 
 
-def _sheet(stream: io.BytesIO, dialect: Dialect) -> pd.DataFrame:
-    members = zipfile.ZipFile(stream).filelist
-    if not any(member.filename.startswith("xl/") for member in members):
-        raise _RefusedError(
-            "The file is a zip archive, and not an xlsx workbook. Unpack it, or if it is a saved "
-            "result, open it with tbfl show or load."
+def _decompress(stream: io.BytesIO, kind: str, room: Allowance) -> bytes:
+    def opened() -> Any:
+        packed = io.BytesIO(stream.getvalue())
+        if kind == "zstd":
+            from pyarrow import CompressedInputStream
+
+            return CompressedInputStream(packed, kind)
+        return {"gzip": gzip, "bzip2": bz2, "xz": lzma}[kind].open(packed)
+
+    require_memory(TEXT_MEMORY * room.measure(opened()), "Reading the file", "Thin it.")
+    return opened().read()
+
+
+def _unzip(stream: io.BytesIO, room: Allowance) -> bytes | None:
+    """Return the one file in a zip archive, or None if the archive is a workbook."""
+    archive = zipfile.ZipFile(stream)
+    names = [
+        n for n in archive.namelist() if not n.endswith(("/", ".DS_Store")) and "__MACOSX" not in n
+    ]
+    if any(name.startswith("xl/") for name in names):
+        return None
+    if len(names) != 1 or names[0].endswith((".npy", ".json")):
+        raise RefusedError(
+            "The file is a zip archive, and neither an xlsx workbook nor a single table. Unpack "
+            "it, or if it is a saved result, open it with tbfl show or load."
         )
-    _refuse_above(sum(member.file_size for member in members), MOST_BYTES, "bytes once unpacked")
-    with pd.ExcelFile(stream, engine="openpyxl") as book:
-        names = book.sheet_names
-        if dialect.sheet is None:
-            chosen = [
-                name
-                for name in names
-                if not pd.read_excel(book, name, header=None, nrows=200).empty
-            ]
-        else:
-            chosen = [name for name in names if name.casefold() == str(dialect.sheet).casefold()]
-        if len(chosen) > 1 or (dialect.sheet is not None and not chosen):
-            raise _RefusedError(
-                f'The workbook has the sheets {names}. Choose one, as in sheet="{names[0]}".'
-            )
-        return pd.read_excel(book, (chosen or names)[0], header=None, dtype=object, na_filter=False)
+    require_memory(TEXT_MEMORY * room.measure_zip(archive), "Reading the file", "Thin it.")
+    return archive.read(names[0]) or b" "
 
 
-def _parquet(stream: io.BytesIO, _: Dialect) -> RawTable:
+def _sheet(stream: io.BytesIO, sheet: str | None, room: Allowance) -> Any:
+    room.measure_zip(zipfile.ZipFile(stream))
+    return read_sheet(stream, sheet, room)
+
+
+def _parquet(stream: io.BytesIO, room: Allowance) -> RawTable:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(stream)
     _refuse_above(file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "values")
+    room.check(file.metadata.num_rows * file.metadata.num_columns, "values")
+    room.check(sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)))
     frame = file.read(use_threads=False).to_pandas(use_threads=False)
     indexed = frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame)))
     if indexed:
@@ -161,11 +191,11 @@ def _parquet(stream: io.BytesIO, _: Dialect) -> RawTable:
     return RawTable([str(name) for name in frame.columns], columns, indexed=indexed)
 
 
-def _npy(stream: io.BytesIO, _: Dialect) -> RawTable:
+def _npy(stream: io.BytesIO) -> RawTable:
     array = np.load(stream, allow_pickle=False)
     _refuse_above(array.size, MOST_CELLS, "values")
     if array.ndim not in (1, 2) or not array.size:
-        raise _RefusedError(f"The array has shape {array.shape}; a table has rows and columns.")
+        raise RefusedError(f"The array has shape {array.shape}; a table has rows and columns.")
     frame = pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False))
     names = list(array.dtype.names) if array.dtype.names else None
     return RawTable(names, [column for _, column in frame.items()])

@@ -7,35 +7,33 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from tbfl_cvx._core.order import YEARS
 from tbfl_cvx._tables.cells import TIME
 
-# A column of numbers with one of these names is time, even if it is out of order.
+# Numbers under one of these names are time, if they could be the readings of a clock.
 TIME_NAMES = {"time", "date", "year", "datetime", "timestamp", "period", "yr", "yearmonth",
-              "jahr", "datum", "zeit", "fecha", "année", "año"}  # fmt: skip
-# With one of these, it is time or a row number only if it never decreases.
+              "jahr", "datum", "zeit", "fecha", "année", "año", "yyyy", "yy",
+              "timeperiod"}  # fmt: skip
+# With one of these, it is time or a row number only if it runs one way.
 COUNTER_NAMES = {"", "t", "n", "no", "nr", "#", "id", "index", "row", "rowname", "rownames", "obs",
                  "observation", "step", "sample", "day", "week", "month", "quarter", "hour",
                  "minute", "second", "seconds", "epoch"}  # fmt: skip
-# These complete a column of years.
-YEAR_PARTS = {
-    "quarter": "Q",
-    "qtr": "Q",
-    "month": "M",
-    "week": "W",
-    "day": "D",
-    "hour": "H",
-    "minute": "N",
-}
+# With one of these, it is time also if it starts again for each series.
+CALENDAR_NAMES = {"t", "step", "day", "week"}
 # A column is of times if this share of it looks so; the rest are then errors.
 MOSTLY = 0.8
-YEARS = range(1500, 2200)
 
 TIME_WORD = re.compile(r"(?i:(?<![a-z])(date|time|timestamp|ts|unix)(?![a-z]))|[a-z](Date|Time)\b")
-CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?")
+CLOCK = re.compile(
+    r"(?i)^([01]?\d|2[0-4])(?=:| ?[ap])(?::(\d\d))?(?::(\d\d(?:\.\d+)?))? ?([ap]\.?m\.?)?$"
+)
+# A column's name that is a year, as in 1960, X1960 or "1960 [YR1960]", or counts time, as in day7.
+NAMED_YEAR = re.compile(r"(?i)(?:[xyf]|yr|fy|year|\D+[ _.])?(\d{4})(?:\.0| ?\[.*\]| ?\(.*\)|\*)?")
+NAMED_STEP = re.compile(r"(?i)(?:time|year|quarter|month|week|day|hour|period)[ _.]?(\d+)")
 NUMERIC_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)\b(.*)")
 QUARTER = re.compile(r"(\d{4})[-: ]?q([1-4])|q([1-4])[-/ ]?(\d{4})", re.IGNORECASE)
 MONTH_FORMATS = ("%Y-%m", "%Y/%m", "%YM%m", "%m/%Y", "%m-%Y", "%b %Y", "%B %Y", "%b-%Y", "%Y %b",
-                 "%Y-%b")  # fmt: skip
+                 "%Y-%b", "%b-%y")  # fmt: skip
 DAY_FORMATS = ("ISO8601", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d-%b-%Y", "%d-%b-%y",
                "%d%b%Y", "%b %d %Y")  # fmt: skip
 
@@ -55,53 +53,96 @@ def holds_times(column: pd.Series) -> bool:
 
 
 def counts_time(name: str, values: np.ndarray, first: bool) -> str | None:
-    """Return "time" or "row numbers" if a column of numbers is one of those, and else None."""
-    if key(name) in TIME_NAMES:
-        return "time"
-    present = values[np.isfinite(values)]
-    steps = np.diff(present)
+    """Return "time" or "row numbers" if a column of numbers behaves as one, and else None."""
+    values = values[np.isfinite(values)]
+    steps, word = np.diff(values), key(name)
     if len(steps) < 2:
-        return None
-    rows = present[0] in (0, 1) and (steps == 1).all()
+        return "time" if word in TIME_NAMES else None
     rising = (steps >= 0).all() and steps.any()
-    if rising and (TIME_WORD.search(name) or (first and _are_stamps(present))):
+    one_way = rising or ((steps <= 0).all() and steps.any())
+    named = word in TIME_NAMES or bool(TIME_WORD.search(name))
+    years = YEARS.start <= values.min() and values.max() < YEARS.stop
+    dated = are_dates(values) or (
+        years and word not in ("time", "period") and not (values % 1).any()
+    )
+    if word in TIME_NAMES and (
+        dated or not steps.any() or _mostly_one_way(steps) or _is_grid(values)
+    ):
         return "time"
-    if rows or (key(name) in COUNTER_NAMES and rising) or (first and not name):
-        return "row numbers" if rows or key(name) in ("", "id", "row") else "time"
-    even = (steps != 0).all() and np.allclose(steps, steps[0], rtol=0.02, atol=0)
-    years = rising and (steps > 0).all() and all(v in YEARS for v in present[[0, -1]] // 1)
-    years = years and np.median(steps) <= 10 and len(np.unique(steps.round(2))) <= 4
+    if one_way and (named or (first and (are_dates(values) or are_unix(values)))):
+        return "time"
+    rows = values[0] in (0, 1) and (steps == 1).all()
+    counter = word in COUNTER_NAMES and (rising or (one_way and ticks(values)))
+    if rows or counter or (first and not name):
+        return "row numbers" if rows or word in ("", "id", "row") else "time"
+    if (named or dated or word in CALENDAR_NAMES) and ticks(values) and _is_grid(values):
+        return "time"  # It starts again for each series.
+    slack = 0.02 * abs(steps[0]) if (values % 1).any() else min(1, 0.02 * abs(steps[0]))
+    even = steps.all() and np.allclose(steps, steps[0], rtol=0, atol=slack)
+    years = years and one_way and steps.all() and np.median(abs(steps)) <= 10
+    years = years and len(np.unique(steps.round(2))) <= 4
     return "time" if first and ((even and (rising or abs(steps[0]) == 1)) or years) else None
 
 
-def _are_stamps(values: np.ndarray) -> bool:
-    """Spot YYYYMM, YYYYMMDD, and Unix seconds or milliseconds, of a span that suits them."""
-    if (values % 1).any():
-        return False
-    for months in (values, values // 100):
-        if (
-            all(v in YEARS for v in months[[0, -1]] // 100)
-            and np.isin(months % 100, range(1, 13)).all()
-        ):
-            return True
-    return any(unit <= values[0] and values[-1] < 2 * unit for unit in (1e9, 1e12))
+def _mostly_one_way(steps: np.ndarray) -> bool:
+    moves = steps[steps != 0]
+    return bool(max((moves > 0).mean(), (moves < 0).mean()) >= MOSTLY)
 
 
-def with_clock(dates: pd.Index, parts: dict[str, np.ndarray], clocks: list[pd.Series]) -> pd.Index:
-    """Add columns of hours, minutes or clock times to dates."""
-    if not isinstance(dates, pd.DatetimeIndex):
-        return dates
-    for letter, unit in (("H", "h"), ("N", "min")):
-        dates = dates + pd.to_timedelta(parts[letter], unit) if letter in parts else dates
-    for clock in clocks[:1]:
-        text = clock.astype(str).str.strip().str.replace(r"^(\d+:\d+)$", r"\1:00", regex=True)
-        dates = dates + pd.to_timedelta(text.to_numpy(object), errors="coerce")
-    return dates
+def _is_grid(values: np.ndarray) -> bool:
+    """Spot evenly spaced values that each come equally often, in whatever order."""
+    points, counts = np.unique(values, return_counts=True)
+    steps = np.diff(points)
+    return bool(len(steps) > 2 and np.ptp(counts) <= 1 and np.allclose(steps, steps[0], 0.02, 0))
+
+
+def ticks(values: np.ndarray) -> bool:
+    """Return whether two thirds of the moves are of one size, as a clock's are between wraps."""
+    steps = np.diff(values)
+    moves = steps[steps != 0]
+    if len(moves) < 3:
+        return True
+    return bool(np.isclose(moves, np.sort(moves)[len(moves) // 2], 0.04, 0).mean() >= 2 / 3)
+
+
+def are_dates(values: np.ndarray) -> bool:
+    """Spot YYYYMM and YYYYMMDD."""
+    values = values[np.isfinite(values)]
+    daily = values.min() > 1e7
+    months = values // 100 if daily else values
+    fits = (months // 100 >= YEARS.start) & (months // 100 < YEARS.stop) & (values % 1 == 0)
+    return bool((fits & np.isin(months % 100, range(1, 13)) & (values % 100 <= 31)).all())
+
+
+def are_unix(values: np.ndarray) -> bool:
+    """Spot Unix seconds or milliseconds: of that size, and within or in whole hours apart."""
+    for unit in (1, 1000):
+        if 1e9 * unit <= values.min() and values.max() < 2e9 * unit:
+            hours = abs(np.diff(values)) / (3600 * unit)
+            return bool(np.median(hours) <= 1 or not (hours % 1).any())
+    return False
+
+
+def times_across(names: list[str]) -> dict[int, str]:
+    """Return the time that each name stands for, by place, if most are times and run in order."""
+    for pattern in (NAMED_YEAR, NAMED_STEP, TIME):
+        matches = {j: pattern.fullmatch(name) for j, name in enumerate(names)}
+        found = {j: match[pattern.groups] for j, match in matches.items() if match}
+        if len(set(found.values())) < max(3, len(found)) or 3 * len(found) < sum(map(bool, names)):
+            continue
+        if pattern is TIME:
+            return found
+        steps = np.diff(values := [int(text) for text in found.values()])
+        in_order = abs(np.sign(steps).sum()) == len(steps) and np.median(abs(steps)) <= 10
+        if in_order and (pattern is NAMED_STEP or all(value in YEARS for value in values)):
+            return found
+    return {}
 
 
 def is_clock(column: pd.Series) -> bool:
     """Return whether a column holds times of day, with no date."""
-    return all(CLOCK.fullmatch(str(cell).strip()) for cell in column[:100])
+    sample = [text for cell in column[:100].dropna() if (text := str(cell).strip())]
+    return bool(sample) and all(map(CLOCK.fullmatch, sample))
 
 
 def number_labels(values: np.ndarray) -> pd.Index:
@@ -111,17 +152,6 @@ def number_labels(values: np.ndarray) -> pd.Index:
     if (present % 1).any() or abs(present).max() >= 2**53:
         return labels
     return labels.astype("Int64" if labels.hasnans else "int64")
-
-
-def year_labels(years: np.ndarray, parts: dict[str, np.ndarray]) -> pd.Index:
-    """Join years with their months and days, or quarters or weeks, each under its letter."""
-    letters = [c for c in ("MD" if "M" in parts else "QWD") if c in parts]
-    numbers = np.column_stack([years, *(parts[letter] for letter in letters)])
-    if not letters or not np.isfinite(numbers).all():
-        return number_labels(years)
-    spelling = "{:.0f}" + "".join("Q{:.0f}" if c == "Q" else "-{:02.0f}" for c in letters)
-    texts = pd.Series([spelling.format(*row) for row in numbers])
-    return text_labels(texts, None)[0] if letters[0] in "MQ" else pd.Index(texts, dtype=object)
 
 
 def text_labels(column: pd.Series, day_first: bool | None) -> tuple[pd.Index, list[str]]:
@@ -148,7 +178,9 @@ def text_labels(column: pd.Series, day_first: bool | None) -> tuple[pd.Index, li
     for spelling in (*MONTH_FORMATS, *DAY_FORMATS):
         if (dates := _dates(texts, spelling)) is not None:
             return dates.to_period("M") if spelling in MONTH_FORMATS else dates, []
-    return pd.Index(texts, dtype=object), []
+    if texts[present].str.match(r"(?i)\d{4}\W\d\d?\W\d|(?=.*[a-z]{3}).*\d{4}.*:").all():
+        dates = _dates(texts, "mixed")  # The order of day and month is not in doubt.
+    return pd.Index(texts, dtype=object) if dates is None else dates, []
 
 
 def _dates(texts: pd.Series, spelling: str, day_first: bool = False) -> pd.DatetimeIndex | None:
@@ -180,7 +212,8 @@ def _numeric_dates(texts: pd.Series, day_first: bool | None) -> tuple[pd.Index, 
             dates = _dates(spelled, "mixed")
         readings += [] if dates is None else [dates]
     if len(readings) == 2:
-        ordered = [dates for dates in readings if dates.is_monotonic_increasing]
+        ordered = [d for d in readings if d.unique().is_monotonic_increasing]
+        ordered += [d for d in readings if d.unique().is_monotonic_decreasing]
         dotted = parts[1].dropna().iloc[0] == "."  # Points are written only with the day first.
         readings = readings[:1] if dotted or readings[0].equals(readings[1]) else ordered
     if len(readings) == 1:
@@ -190,18 +223,3 @@ def _numeric_dates(texts: pd.Series, day_first: bool | None) -> tuple[pd.Index, 
         "and month is not clear. Settle it with day_first=True or day_first=False."
     )
     return pd.Index(texts, dtype=object), [note]
-
-
-def order_problem(index: pd.Index) -> str | None:
-    """Describe the first time that is missing, out of order or repeated, if there is one."""
-    if index.hasnans:
-        return f"The time is missing at row {np.flatnonzero(index.isna())[0]}."
-    if index.dtype.kind in "iufmM" or isinstance(index, pd.PeriodIndex):
-        for row in 1 + np.flatnonzero(index[1:] < index[:-1])[:1]:
-            return (
-                f"Times are not sorted: row {row} has {index[row]}, after {index[row - 1]}. Rows "
-                "are taken in the file's order, so sort it if that is not the order of time."
-            )
-    for row in np.flatnonzero(index.duplicated())[:1]:
-        return f"Times are repeated: row {row} has {index[row]} again. Each row counts as one step."
-    return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -17,6 +18,7 @@ from tbfl_cvx._core.text import name_some
 from tbfl_cvx._core.types import TableLike
 from tbfl_cvx._fit import fit
 from tbfl_cvx._results.result import Result
+from tbfl_cvx.models._cautions import cautions, costliest
 
 #: Predictors by name, such as "price", "intercept" or "a[t-1]", or by place.
 Shared: TypeAlias = Sequence[str | int] | str
@@ -30,8 +32,10 @@ class Model:
     Parameters
     ----------
     y : (n, p_y) array, list or pandas object
-        Rows are time, and 1-D means one column.
+        Rows are time, and 1-D means one column. A Polars or Arrow table is labelled by its column
+        of dates, and an xarray object is taken along its time dimension.
     x : (n, p_x) array, list or pandas object, optional
+        A column of categories or words becomes indicator columns, named as in "site=North".
     intercept : bool
         Append a column of ones to `x`.
     mask : (p_y, p_x) bool array, optional
@@ -49,6 +53,11 @@ class Model:
     ----------
     data : Data
         The checked regression.
+
+    Warns
+    -----
+    UserWarning
+        If dates are out of order, or missing values cost many rows. `data.notes` says it too.
     """
 
     def __init__(
@@ -68,7 +77,7 @@ class Model:
         if x is None:
             x = Table(np.empty((len(y.values), 0)), (), None)
         elif not isinstance(x, Table):
-            x = as_table(x, "x", "drop" if skip else missing)
+            x = as_table(x, "x", "drop" if skip else missing, intercept=bool(intercept))
             if skip and missing == "error":
                 as_table(np.vstack([np.zeros((skip, len(x.names))), x.values[skip:]]), "x")
         index, shape = shared_index(y, x), (len(y.names), len(x.names))
@@ -88,8 +97,9 @@ class Model:
         if len(rows) < 2:
             raise ValueError(
                 f"The data has {len(rows)} usable row(s) of {len(complete)}; the minimum length "
-                f"is {skip + 2} complete rows."
+                f"is {skip + 2} complete rows. {costliest(y, x, skip)}".strip()
             )
+        notes = cautions(y, x, index, len(complete) - skip - len(rows), skip)
         keep = slice(rows[0], None) if complete[rows[0] :].all() else rows
         self.data = Data(
             y.values[keep],
@@ -102,7 +112,10 @@ class Model:
             zero_mean,
             _shared(shared, x.names, free),
             len(complete),
+            notes,
         )
+        for note in notes:
+            warnings.warn(note, UserWarning, stacklevel=3)
 
     def __repr__(self) -> str:
         data = self.data
@@ -231,6 +244,8 @@ def _shared(given: Shared | None, names: tuple[str, ...], free: Any) -> tuple[in
     for each in [] if given is None else [given] if isinstance(given, str | int) else given:
         if str(each) in names:
             places.add(names.index(str(each)))
+        elif levels := [j for j, name in enumerate(names) if name.startswith(f"{each}=")]:
+            places.update(levels)
         elif (
             isinstance(each, int | np.integer)
             and not isinstance(each, bool)

@@ -11,6 +11,7 @@ class MultivariateRegression(Model):
     ----------
     y : (n, p_y) array, list or pandas object
     x : (n, p) array, list or pandas object
+        A column of categories or words becomes indicator columns, named as in "site=North".
     intercept : bool
         Append a column of ones to `x`.
     missing : {"error", "drop"}
@@ -39,6 +40,7 @@ class LinearRegression(MultivariateRegression):
     ----------
     y : (n,) array, list or pandas object
     x : (n, p) array, list or pandas object
+        A column of categories or words becomes indicator columns, named as in "site=North".
     intercept : bool
         Append a column of ones to `x`.
     missing : {"error", "drop"}
