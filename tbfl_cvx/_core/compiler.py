@@ -1,14 +1,38 @@
 """The decorator that compiles a kernel, and the two innermost loops."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
+from tbfl_cvx._core.parallel import announce
 from tbfl_cvx._core.types import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Notice(event.Listener):
+    """Says once that kernels are being compiled. Loading them from the cache is no such event."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("tbfl_cvx."):
+            self.said = True
+            announce("Compiling")
+            logging.getLogger("tbfl_cvx").warning(
+                "tbfl_cvx is compiling its kernels, which takes up to a minute. Later runs reuse "
+                "them."
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        """Numba requires this method."""
+
+
+event.register("numba:compile", _Notice())
 
 
 def _compile(function: Function, **options: Any) -> Function:
