@@ -16,7 +16,7 @@ import numpy as np
 from tbfl_cvx._core.types import Bools, Floats
 from tbfl_cvx._refined.noise import Noise
 from tbfl_cvx._refined.outliers import MAD_TO_SD
-from tbfl_cvx._refined.segments import ENOUGH_ROWS, Fit, Segments
+from tbfl_cvx._refined.segments import ENOUGH_ROWS, ROOM, Fit, Segments
 
 # The strength that a change needs. The count n / h leaves out a factor of some tens for the
 # choice of scale and exact row, so this aims at a few false alarms in a thousand series.
@@ -62,9 +62,14 @@ class Criterion:
             (noise.inflation * free).sum(axis=1) / np.maximum(free.sum(axis=1), 1), 1
         )
         self._shared, self._slopes = self.information > 0, self.sample.slopes
+        self._prior_squares = noise.prior_rows * noise.variance + self.sample.floor
+        self._any_shared = bool(self._shared.any())
         self._plain = (segments.group == 0) & ~self._shared.any(axis=1)
         self._strengths: dict[tuple[int, int, int], float] = {}
-        self._last: tuple[tuple[int, int, int], Evidence] | None = None
+        #: Where `relocate` took each window's change, by the window and the margin.
+        self.places: dict[tuple[int, ...], int] = {}
+        self._recent: dict[tuple[int, int, int], Evidence] = {}
+        self._capacity = max(int(ROOM / (8 * free.size + 32 * len(free) + 1000)), 2)
 
     def strength(self, start: int, split: int, stop: int) -> float:
         """Return the strength of a change at `split` within rows ``start:stop``."""
@@ -82,18 +87,19 @@ class Criterion:
         Under noise with memory a change shows mostly in its sharpness. One that takes a few rows
         is tested with those rows left out, and pays for the further tries.
         """
-        if self._last is None or self._last[0] != (start, split, stop):
-            evidence = self._weigh((start, split, split, stop))
-            if len(self.segments.rho) > 1 and 0 < evidence.strength < 3 * THRESHOLD:
-                for end in (split - RAMP + 1, split - RAMP // 2, split - 1):
-                    if min(end - start, stop - end - RAMP) >= RAMP // 2:
-                        gradual = self._weigh((start, end, end + RAMP, stop)).strength - RAMP / 2
-                        evidence = replace(evidence, strength=max(evidence.strength, gradual))
-            self._last, self._strengths[start, split, stop] = (
-                ((start, split, stop), evidence),
-                evidence.strength,
-            )
-        return self._last[1]
+        if (known := self._recent.get((start, split, stop))) is not None:
+            return known
+        evidence = self._weigh((start, split, split, stop))
+        if len(self.segments.rho) > 1 and 0 < evidence.strength < 3 * THRESHOLD:
+            for end in (split - RAMP + 1, split - RAMP // 2, split - 1):
+                if min(end - start, stop - end - RAMP) >= RAMP // 2:
+                    gradual = self._weigh((start, end, end + RAMP, stop)).strength - RAMP / 2
+                    evidence = replace(evidence, strength=max(evidence.strength, gradual))
+        if len(self._recent) >= self._capacity:
+            self._recent.clear()
+        self._recent[start, split, stop] = evidence
+        self._strengths[start, split, stop] = evidence.strength
+        return evidence
 
     def _weigh(self, sides: Sides) -> Evidence:
         """Test for a change in a few coefficients, and for a change in all of them."""
@@ -156,8 +162,9 @@ class Criterion:
             )
             links.T[:] = rho, kept, (phi - rho) ** 2 * (1 - kept**2) / (1 - phi**2), moved
         left, right = s.fit(start, end).side, s.fit(split, stop).side
-        outside = self.information * (1 - (stop - start) / self.sample.n)
-        used, inflation = used | self._shared, self.noise.inflation
+        outside, inflation = self.information, self.noise.inflation
+        if self._any_shared:
+            used, outside = used | self._shared, outside * (1 - (stop - start) / self.sample.n)
         return contrast(s.x, s.group, links, left, right, used, free, outside, terms, inflation)
 
     def _used(self, sides: Sides) -> Bools:
@@ -200,11 +207,11 @@ class Criterion:
         terms = np.zeros((3, len(pooled)))
         # Welch's factor keeps a change in the noise level alone from passing as a change.
         terms[0] = np.maximum((first + second) / pooled - 1, 1.0)
-        terms[1], terms[2] = noise.prior_rows * noise.variance + self.sample.floor, noise.prior_rows
+        terms[1], terms[2] = self._prior_squares, noise.prior_rows
         # A side with few rows for each predictor fits single residuals, and so has their tails.
-        terms[0] *= 1 + noise.kurtosis / 2 * min(
-            min(self._slopes, ENOUGH_ROWS) / min(left.count, right.count), 1
-        )
+        if self._slopes:
+            share = min(min(self._slopes, ENOUGH_ROWS) / min(left.count, right.count), 1)
+            terms[0] *= 1 + noise.kurtosis / 2 * share
         if len(segments.rho) > 1:  # A sharp step must stand out from the innovations around it.
             start, stop = max(start, end - NEARBY), min(stop, split + NEARBY)
             near = np.hstack(

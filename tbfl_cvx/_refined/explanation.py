@@ -161,6 +161,8 @@ def explain(
         common = common + step
         segments = Segments(sample, segments.unfiltered - step @ sample.x, noises)
     noise = measure_noise(segments, points[1:-1], independent=wanders is None)
+    if before and segments is before.criterion.segments and noise.same_as(before.criterion.noise):
+        return Explanation(points, before.criterion, common, outliers)  # It remembers its work.
     return Explanation(points, Criterion(segments, noise, information), common, outliers)
 
 

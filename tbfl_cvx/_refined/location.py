@@ -32,39 +32,59 @@ def critical_value(level: float) -> float:
     return -log(1 - sqrt(level))
 
 
-def _losses(criterion: Criterion, start: int, split: int, stop: int) -> tuple[int, Floats, float]:
-    """Return a row, and the loss of a change at each row after it with both sides' fits held.
+class Losses:
+    """The loss of a change at each row after `low`, with both sides' fits held."""
 
-    Also return the factor that makes the loss minus a log likelihood. Away from the true row it
-    is a random walk, and the factor is twice its drift over its variance on the noisier side.
-    """
-    from tbfl_cvx._refined.kernels.rows import split_losses
+    def __init__(self, criterion: Criterion, start: int, split: int, stop: int) -> None:
+        variance = criterion.weigh(start, split, stop).variance
+        self._fits, self._differing = criterion.fits(start, split, stop)
+        self._criterion, self._split, moved = criterion, split, self._differing > 0
+        self._weights = np.empty((3, len(variance)))
+        self._weights[0] = moved / variance
+        for side, count in enumerate((split - start, stop - split), 1):
+            self._weights[side] = count / np.maximum(count - self._differing, 1.0)
+        self._wandering = np.flatnonzero(criterion.segments.group * moved).tolist()
+        reach = stop - start if self._wandering else FIRST_REACH
+        while True:
+            self.low, high = max(split - reach, start), min(split + reach, stop)
+            self._steps = self._between(self.low, high)
+            self.loss, reach = self._steps.cumsum()[:-1], 4 * reach
+            far = self.loss.min() + FAR_ABOVE
+            if (self.low == start or self.loss[0] > far) and (high == stop or self.loss[-1] > far):
+                break
 
-    segments, variance = criterion.segments, criterion.weigh(start, split, stop).variance
-    fits, differing = criterion.fits(start, split, stop)
-    counts = np.array([[split - start], [stop - split]])
-    weights = np.vstack([(differing > 0) / variance, counts / np.maximum(counts - differing, 1.0)])
-    white = not segments.group[differing > 0].any()
-    reach = FIRST_REACH if white else stop - start
-    while True:
-        low, high = max(split - reach, start), min(split + reach, stop)
-        steps, noise = split_losses(
-            segments.x, segments.y, segments.group, segments.rho, low, split, high, fits, weights,
-            HUBER_LIMIT,
-        )  # fmt: skip
-        loss, at, reach = steps.cumsum()[:-1], split - low, 4 * reach
-        if (
-            min(np.where([low > start, high < stop], loss[[0, -1]], np.inf))
-            > loss.min() + FAR_ABOVE
-        ):
-            break
-    inflation = criterion.by_response[differing > 0].max(initial=1.0)
-    if not white:
-        return low, loss, 0.5 / inflation / criterion.noise.correlation.overlap[differing.sum() - 1]
-    drift = max((steps[at:].sum() - steps[:at].sum()) / len(steps), 0.0)
-    lag_one = np.clip(noise[1:] @ noise[:-1] / (noise @ noise + 1e-300), 0.0, 0.9)
-    spread = max(noise[:at].var(), noise[at:].var(), 1e-12 * drift) * (1 + lag_one) / (1 - lag_one)
-    return low, loss, 2 * drift / spread if drift else 0.0
+    def _between(self, low: int, high: int) -> Floats:
+        from tbfl_cvx._refined.kernels import rows
+
+        s, window = self._criterion.segments, (low, self._split, high)
+        steps = rows.split_losses(
+            s.x, s.y, s.group, *window, self._fits, self._weights, HUBER_LIMIT
+        )
+        for h in self._wandering:
+            g, fits = s.group[h], self._fits[:, h].copy()
+            steps += self._weights[0, h] * rows.wandering_losses(
+                s.x, s.y[h], g, s.rho[g], *window, fits
+            )
+        return steps
+
+    def factor(self) -> float:
+        """Return what makes the loss minus a log likelihood.
+
+        Away from the true row the loss is a random walk, and this is twice its drift over its
+        variance on the noisier side.
+        """
+        from tbfl_cvx._refined.kernels.rows import loss_noise
+
+        criterion, steps, at = self._criterion, self._steps, self._split - self.low
+        if self._wandering:
+            inflation = criterion.by_response[self._differing > 0].max()
+            return 0.5 / inflation / criterion.noise.correlation.overlap[self._differing.sum() - 1]
+        s, window = criterion.segments, (self.low, self._split, self.low + len(steps))
+        noise = loss_noise(s.x, s.y, *window, self._fits, self._weights, HUBER_LIMIT)
+        drift = max((steps[at:].sum() - steps[:at].sum()) / len(steps), 0.0)
+        lag_one = min(max(noise[1:] @ noise[:-1] / (noise @ noise + 1e-300), 0.0), 0.9)
+        spread = max(noise[:at].var(), noise[at:].var(), 1e-12 * drift)
+        return 2 * drift / spread * (1 - lag_one) / (1 + lag_one) if drift else 0.0
 
 
 def relocate(criterion: Criterion, start: int, split: int, stop: int, margin: int) -> int:
@@ -74,7 +94,8 @@ def relocate(criterion: Criterion, start: int, split: int, stop: int, margin: in
     visited: set[int] = set()
     while split not in visited and len(visited) < MOST_MOVES:
         visited.add(split)
-        low, loss, _ = _losses(criterion, start, split, stop)
+        losses = Losses(criterion, start, split, stop)
+        low, loss = losses.low, losses.loss
         first = max(start + margin - low - 1, 0)
         allowed = loss[first : stop - margin - low]
         if not start + margin <= split <= stop - margin or allowed.min() < loss[split - low - 1]:
@@ -130,7 +151,8 @@ def centre(criterion: Criterion, start: int, split: int, stop: int, margin: int)
     """Return the median of the change's likelihood, which errs less than its peak does."""
     if _is_bend(criterion, start, split, stop):
         return split
-    low, loss, factor = _losses(criterion, start, split, stop)
+    losses = Losses(criterion, start, split, stop)
+    low, loss, factor = losses.low, losses.loss, losses.factor()
     rows = low + 1 + np.arange(len(loss))
     allowed = (rows >= start + margin) & (rows <= stop - margin)
     if not factor or not allowed.any():
@@ -141,7 +163,8 @@ def centre(criterion: Criterion, start: int, split: int, stop: int, margin: int)
 
 def profile(criterion: Criterion, start: int, split: int, stop: int) -> tuple[Ints, Floats]:
     """Return the rows that can end a confidence interval, and the critical value each needs."""
-    low, loss, factor = _losses(criterion, start, split, stop)
+    losses = Losses(criterion, start, split, stop)
+    low, loss, factor = losses.low, losses.loss, losses.factor()
     at, rows = split - low, low + 1 + np.arange(len(loss))
     needed = factor * (
         loss

@@ -42,6 +42,11 @@ class Noise:
     kurtosis: Floats
     correlation: Correlation
 
+    def same_as(self, other: "Noise") -> bool:
+        """Were both measured on the same residuals, with the same outcome?"""
+        pairs = (self.variance, other.variance), (self.inflation, other.inflation)
+        return all(np.array_equal(*pair) for pair in pairs)
+
 
 def measure_noise(segments: Segments, breaks: list[int], independent: bool) -> Noise:
     """Estimate the corrections from the innovations, standardised within each segment."""

@@ -26,8 +26,9 @@ CLEAR = 3.0
 CLOSE = 3.0
 # A split is a near miss from this share of the threshold on.
 NEAR = 0.75
-# The noise level is checked on about this many rows, and must change by this factor.
-MOST_ROWS, LOUDER = 5000, 1.5
+# The noise level is checked on about this many rows, split in this many ways, and must change by
+# this factor.
+MOST_ROWS, SHIFTS_TRIED, LOUDER = 5000, 500, 1.5
 
 
 class Commentary:
@@ -276,8 +277,9 @@ class Commentary:
                     break
         if sum(map(len, rows)) < ENOUGH_ROWS:
             return
-        sizes, before = np.hstack(pieces), np.arange(1, sum(map(len, rows)))
-        sums, count = sizes.cumsum(axis=1), len(before) + 1
+        sizes, count = np.hstack(pieces), sum(map(len, rows))
+        firsts = np.arange(0, count, count // SHIFTS_TRIED + 1)
+        sums, before = np.add.reduceat(sizes, firsts, axis=1).cumsum(axis=1), firsts[1:]
         early, late = sums[:, :-1] / before, (sums[:, -1:] - sums[:, :-1]) / (count - before)
         worth = (
             before
@@ -300,7 +302,8 @@ class Commentary:
             yield (
                 f"The noise in {self._names([int(h)])} gets "
                 f"{'louder' if late[h, t] > early[h, t] else 'quieter'} near "
-                f"{self._rows([np.hstack(rows)[t + 1]])}, which does not count as a change here. "
+                f"{self._rows(np.hstack(rows)[before[[t]]])}, which does not count as a change "
+                "here. "
                 "To find such "
                 f'changes, try MeanShift(abs({sizes_of}), missing="drop").'
             )

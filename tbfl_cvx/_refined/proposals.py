@@ -1,7 +1,7 @@
 """Where a segment might hold changes: by a scan at every scale, and by growing a regime."""
 
 from itertools import pairwise
-from math import log
+from math import log, sqrt
 
 import numpy as np
 
@@ -31,16 +31,26 @@ def scan(
         return [], []
     windows, scales = _windows(count, margin)
     fit = segments.fit(start, stop).coefficients
-    largest, total = rows.scan(
-        segments.x, segments.y, segments.group, segments.rho, fit,
-        start, stop, windows, segments.sample.free / noise.inflation, noise.variance,
-        segments.sample.level, int(np.searchsorted(scales, 1)),
-    )  # fmt: skip
-    free = segments.count
-    excess = np.maximum(total / free - 1, 0.0) / np.sqrt(noise.correlation.second)
+    weight, level = segments.sample.free / noise.inflation, segments.sample.level
+    found = np.zeros((2, len(scales)), np.float32)
+    if segments.sample.only_level:
+        white = weight[:, level] * (segments.group == 0)
+        rows.scan_levels(
+            segments.x[0], segments.y, fit, start, stop, windows, white / noise.variance, found
+        )
+        weight[:, level] -= white
+    if weight.any():
+        rows.scan(
+            segments.x, segments.y, segments.group, segments.rho, fit, start, stop, windows, weight,
+            noise.variance, level, int(np.searchsorted(scales, 1)), found,
+        )  # fmt: skip
+    (largest, total), free, (low, split, high) = found, segments.count, windows
+    excess = np.maximum(total / free - 1, 0.0) / sqrt(noise.correlation.second)
     scores = np.maximum(largest / 2 - log(free), free * (excess - np.log1p(excess)) / 2) + 1.5
-    low, split, high = windows
-    scores -= np.log(segments.sample.n * (1 / (split - low) + 1 / (high - split)))
+    places = np.divide(high - low, split - low, dtype=np.float32)
+    scores -= np.log(
+        np.divide(places, high - split, out=places, casting="unsafe") * segments.sample.n
+    )
     peaks = np.flatnonzero(scores > least)
     order = peaks[np.lexsort((-scores[peaks], scales[peaks]))]
     taken = np.flatnonzero(rows.pick(np.ascontiguousarray(windows[:, order]), count))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Sample:
         """The number of rows."""
         return len(self.rows)
 
-    @property
+    @cached_property
     def slopes(self) -> int:
         """The number of predictors that can change, apart from the intercept."""
         return int(self.free.any(axis=0).sum()) - (

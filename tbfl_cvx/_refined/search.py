@@ -29,7 +29,6 @@ class Search:
 
     def __init__(self, criterion: Criterion, min_length: int, propose: bool = True) -> None:
         self.criterion, self.min_length, self._propose = criterion, min_length, propose
-        self._places: dict[Window, int] = {}
 
     def settle(self, points: list[int], threshold: float) -> list[int]:
         """Prune, then add to each segment what survives pruning there, until nothing changes."""
@@ -106,10 +105,11 @@ class Search:
         return self.criterion.strength(*window) if not short else -inf
 
     def _place(self, start: int, split: int, stop: int) -> int:
-        if (start, split, stop) not in self._places:
-            best = relocate(self.criterion, start, split, stop, self.min_length)
-            self._places[start, split, stop] = self._places[start, best, stop] = best
-        return self._places[start, split, stop]
+        known, margin = self.criterion.places, self.min_length
+        if (start, split, stop, margin) not in known:
+            best = relocate(self.criterion, start, split, stop, margin)
+            known[start, split, stop, margin] = known[start, best, stop, margin] = best
+        return known[start, split, stop, margin]
 
     def _drop(
         self, points: list[int], threshold: float, tidy: Callable[..., list[int]]

@@ -52,7 +52,8 @@ def step_one(data: Data, settings: Settings, solving: Solving) -> tuple[Solution
         noise = np.where(
             noise > 0, np.maximum(noise, LEAST_NOISE * spread_rows(standard.y).std(axis=0)), 1.0
         )
-        standard = replace(standard, y=standard.y / noise)
+        # In place, for this copy is ours and may be large. The last attempt's problem is dropped.
+        np.divide(standard.y, noise, out=standard.y.base)
         scaling = replace(scaling, y_scale=scaling.y_scale * noise)
         problem, solution = Problem(standard, edges, rate, LEVEL_SHARE * rate), None
         if attempt == MOST_RESCALES:
@@ -74,9 +75,9 @@ def _noise(data: Data, edges: Ints, levels: Floats) -> Floats:
     """Measure the noise by the residuals' steps, which a missed shift hardly touches."""
     squares, steps = np.zeros(data.p_y), 0
     for i in range(0, len(levels), max(data.n // NOISE_ROWS, 1)):
-        rows = slice(edges[i], min(edges[i + 1] + 1, data.n))
-        e = np.diff(data.y[rows] - data.x[rows] @ levels[i].T, axis=0)
-        squares, steps = squares + column_squares(e), steps + len(e)
+        rows = slice(edges[i], edges[i + 1] + 1)
+        e = data.y[rows] - data.x[rows] @ levels[i].T
+        squares, steps = squares + column_squares(e[1:] - e[:-1]), steps + len(e) - 1
     return np.sqrt(squares / max(2 * steps, 1))
 
 

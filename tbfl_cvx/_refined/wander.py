@@ -15,6 +15,7 @@ from tbfl_cvx._refined.sample import Sample
 # The first grid of noises: how slowly shocks fade, -log(1 - rho), and the log of how many times
 # the long-run standard deviation exceeds the innovations', which is log((1 - rho) / (1 - phi)).
 FADING, EXCESS = (-0.45, 0.0, 0.7, 1.5, 2.5, 3.5, 5.0, 6.5), (0.15, 0.5, 1.5, 4.5)
+FIRST_GRID = np.reshape(np.meshgrid(FADING, np.log(EXCESS)), (2, -1))
 # The grid is refined at most this often, and no more once the likelihood gains under 1/4.
 MOST_ZOOMS = 8
 # With fewer spare rows than this, the noise is taken to be white.
@@ -63,14 +64,15 @@ class Residual:
 
     def __init__(self, e: Floats, edges: Ints, sample: Sample, h: int) -> None:
         self.edges, self.rows, self.time = edges, sample.rows, sample.x[-1]
+        self.lengths = edges[1:] - edges[:-1]
         self.floor, self.penalty = sample.floor[h], log(len(sample.y))
         self.e, self.n = self.centre(e), len(e)
         self.price = log(self.n) / 2 + self.penalty
 
     def centre(self, values: Floats) -> Floats:
         """Take out each segment's mean."""
-        lengths = np.diff(self.edges)
-        return values - (np.add.reduceat(values, self.edges[:-1], -1) / lengths).repeat(lengths, -1)
+        means = np.add.reduceat(values, self.edges[:-1], -1) / self.lengths
+        return values - means.repeat(self.lengths, -1)
 
     def reading(self, wander: Wander = WHITE) -> Reading:
         """Return the reading under a given noise."""
@@ -103,8 +105,8 @@ class Residual:
         waves = [f(w * self.rows) for w in frequencies for f in (np.cos, np.sin)]
         columns = self.centre(np.array(waves if time is None else [*waves, time]))
         x, y = self._whiten(columns, best.wander), self._whiten(self.e[None], best.wander)[0]
-        fit = np.linalg.lstsq(x @ x.T, x @ y, rcond=1e-10)[0]
-        if best.wander == WHITE and self.n * (fit @ x @ y) < self.price * (y @ y):
+        fit = np.linalg.lstsq(x @ x.T, cross := x @ y, rcond=1e-10)[0]
+        if best.wander == WHITE and self.n * (fit @ cross) < self.price * (y @ y):
             return best
         cycles = tuple(
             (w, float(fit[2 * i]), float(fit[2 * i + 1])) for i, w in enumerate(frequencies)
@@ -141,12 +143,15 @@ class Residual:
             spaced = np.zeros(self.rows[count - 1] - self.rows[0] + 1)
             spaced[self.rows[:count] - self.rows[0]] = w[:count]
             size = next_fast_len(4 * len(spaced), real=True)
-            power = abs(rfft(spaced, size)) ** 2 / (spaced @ spaced + self.floor)
+            unit = (spaced / np.sqrt(spaced @ spaced + self.floor)).astype(np.float32)
+            power = np.square(abs(rfft(unit, size)))
             lowest = int(np.ceil(LEAST_REPEATS * size / len(spaced)))
             if (power[lowest:] <= log(count) + self.penalty + CYCLE_PRICE / 2).all():
                 return 0.0
         peak = lowest + int(power[lowest:].argmax())
-        a, b, c = np.log(power[[peak - 1, peak, peak + 1 if peak + 1 < len(power) else peak - 1]])
+        a, b, c = np.log(
+            power[[peak - 1, peak, peak + 1 if peak + 1 < len(power) else peak - 1]], dtype=float
+        )
         return 2 * pi * (peak + np.clip((a - c) / (2 * (a - 2 * b + c)), -1, 1)) / size
 
     def _square(self, wander: Wander, min_length: int) -> bool:
@@ -164,7 +169,7 @@ class Residual:
 
     def _memory(self, e: Floats, shape: Wander) -> Reading:
         """Return the best of white, AR(1) and ARMA(1, 1) noise for `e`, by a grid that zooms in."""
-        fading, excess = (grid.ravel() for grid in np.meshgrid(FADING, np.log(EXCESS)))
+        fading, excess = FIRST_GRID
         best, width, span = (
             self._readings(e, shape, np.zeros(1), np.zeros(1))[1],
             0.5,
@@ -208,7 +213,7 @@ class Residual:
         if phi.any() or rho.any():
             rss, determinant = likelihoods(e, self.edges, phi, rho)
         else:
-            rss, determinant = np.array([e @ e]), np.log(np.diff(self.edges)).sum()
+            rss, determinant = np.array([e @ e]), np.log(self.lengths).sum()
         log_rss = np.log(np.maximum(rss, 0.0) + self.floor)
         # A trend is priced as three parameters, so that it does not explain away a faint step.
         parts = 1.0 * (phi != rho) + (rho != 0) + 3 * bool(shape.slope)

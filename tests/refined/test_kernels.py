@@ -46,8 +46,8 @@ def gls_rss(x, y, phi, rho, start, kept):
 
 @given(seeds, filters)
 def test_the_likelihood_is_that_of_the_full_covariance_matrix(seed, pair):
-    e, edges = np.random.default_rng(seed).normal(size=30), np.array([0, 4, 17, 30])
-    sigma, x = covariance(30, *pair), np.eye(3).repeat(np.diff(edges), axis=0)
+    e, edges = np.random.default_rng(seed).normal(size=130), np.array([0, 4, 17, 130])
+    sigma, x = covariance(130, *pair), np.eye(3).repeat(np.diff(edges), axis=0)
     root = np.linalg.inv(np.linalg.cholesky(sigma))
     determinant = np.linalg.slogdet(sigma)[1] + np.linalg.slogdet(x.T @ root.T @ root @ x)[1]
     found = arma.likelihoods(e, edges, *np.array(pair)[:, None].copy())[:, 0]
@@ -98,12 +98,12 @@ def test_the_scan_of_a_mean_is_the_cusum(rng):
     y = rng.normal(size=30)
     s, t = segments_of(tb.MeanShift(y)), np.arange(1, 30, dtype=np.int32)
     windows, weight = np.array([0 * t, t, 0 * t + 30]), np.array([[1.0, 0]])
-    found = rows.scan(
-        s.x, s.y, s.group, s.rho, 0 * weight, 0, 30, windows, weight, np.ones(1), 0, 0
-    )
-    assert found[0] == pytest.approx(
-        [(y[:k].mean() - y[k:].mean()) ** 2 * k * (30 - k) / 30 for k in t]
-    )
+    general, levels = np.zeros((2, 2, 29), np.float32)
+    fit, one = 0 * weight, np.ones(1)
+    rows.scan(s.x, s.y, s.group, s.rho, fit, 0, 30, windows, weight, one, 0, 0, general)
+    rows.scan_levels(s.x[0], s.y, fit, 0, 30, windows, one, levels)
+    cusums = [(y[:k].mean() - y[k:].mean()) ** 2 * k * (30 - k) / 30 for k in t]
+    np.testing.assert_allclose([*general, *levels], [cusums] * 4, rtol=1e-5)
 
 
 def test_a_window_that_holds_a_pick_gives_none():
@@ -120,7 +120,10 @@ def test_split_losses_are_the_whitened_squared_errors(seed, pair):
         rng.normal(size=(2, 1, 3)) * [1, 1, 0],
     )
     s = segments_of(tb.Model(y, x), *pair)
-    steps = rows.split_losses(s.x, s.y, s.group, s.rho, 0, 100, 200, fits, np.ones((3, 1)), 1e9)[0]
+    if g := s.group[0]:
+        steps = rows.wandering_losses(s.x, s.y[0], g, s.rho[g], 0, 100, 200, fits[:, 0].copy())
+    else:
+        steps = rows.split_losses(s.x, s.y, s.group, 0, 100, 200, fits, np.ones((3, 1)), 1e9)
     errors = [
         np.where(t < k, y - x @ fits[0, 0, :2], y - x @ fits[1, 0, :2]) for k in range(80, 120)
     ]

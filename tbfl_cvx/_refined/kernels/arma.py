@@ -32,22 +32,35 @@ def likelihoods(e: Floats, edges: Ints, phi: Floats, rho: Floats) -> Floats:
     out, state = np.zeros((2, count)), np.zeros((7, count))
     w, squares, total, tail, power = state[0], state[1], state[2], state[3], state[4]
     mean, variance, before = state[5], state[6], 0.0
+    memory = 0.0  # After this many rows every power of rho is lost in rounding.
     for k in range(count):
         variance[k] = (phi[k] - rho[k]) ** 2 / (1 - phi[k] ** 2)
+        memory = max(memory, 40 / (1 - abs(rho[k])))
     for i in range(len(edges) - 1):
         for k in range(count):
             squares[k], total[k], tail[k], power[k] = 0.0, 0.0, 0.0, 1.0
-        for t in range(edges[i], edges[i + 1]):
+        t = edges[i]
+        while t < edges[i + 1]:
+            if t - edges[i] > memory and t + 4 <= edges[i + 1]:  # Four rows a load and store.
+                e0, e1, e2, e3 = e[t], e[t + 1], e[t + 2], e[t + 3]
+                for k in range(count):
+                    w0 = e0 - phi[k] * before + rho[k] * w[k]
+                    w1 = e1 - phi[k] * e0 + rho[k] * w0
+                    w2 = e2 - phi[k] * e1 + rho[k] * w1
+                    w[k] = w3 = e3 - phi[k] * e2 + rho[k] * w2
+                    squares[k] += w0 * w0 + w1 * w1 + w2 * w2 + w3 * w3
+                    total[k] += w0 + w1 + w2 + w3
+                before, t = e3, t + 4
+                continue
             now = e[t]
             for k in range(count):
-                new = now - phi[k] * before + rho[k] * w[k]
-                w[k] = new
+                w[k] = new = now - phi[k] * before + rho[k] * w[k]
                 squares[k] += new * new
                 total[k] += new
-            before = now
             for k in range(count):
                 tail[k] += w[k] * power[k]
                 power[k] = power[k] * rho[k] if abs(power[k]) > 1e-30 else 0.0
+            before, t = now, t + 1
         for k in range(count):
             gain, last = (1 - phi[k]) / (1 - rho[k]), power[k]
             ones, twos = (1 - last) / (1 - rho[k]), (1 - last * last) / (1 - rho[k] ** 2)

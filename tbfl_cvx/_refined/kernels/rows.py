@@ -7,11 +7,13 @@ import math
 
 import numpy as np
 
-from tbfl_cvx._core.compiler import dot, kernel, subtract
+from tbfl_cvx._core.compiler import dot, kernel, subtract, vector_kernel
 from tbfl_cvx._core.types import Bools, Floats, Ints
 
 # The noise's state at the start of a segment is forgotten once it has decayed to this.
 FORGOTTEN = 1e-9
+# So many rows of a few columns stay in the cache.
+PIECE = 2048
 
 
 @kernel
@@ -101,16 +103,45 @@ def _ahead(values: Floats, rho: float) -> Floats:
 
 
 @kernel
+def scan_levels(
+    x: Floats, y: Floats, fit: Floats, start: int, stop: int, windows: Ints, weight: Floats,
+    out: Floats,
+) -> None:  # fmt: skip
+    """Do the work of `scan` for the levels of white responses, where `weight` is not zero.
+
+    These tests share their geometry, and are most of the work in a long series.
+    """
+    score, scale = np.zeros(stop - start + 1), np.empty(out.shape[1], np.float32)
+    for k in range(out.shape[1]):
+        left, right = float(windows[1, k] - windows[0, k]), float(windows[2, k] - windows[1, k])
+        scale[k] = 1 / (left * right * (left + right))
+    for h in range(len(y)):
+        total = 0.0
+        for first in range(start, stop if weight[h] > 0.0 else start, PIECE):
+            e = residual(x, y[h], fit[h], first, min(first + PIECE, stop), np.nan)
+            sums = score[first - start + 1 :]
+            for t in range(len(e)):
+                sums[t] = total = total + e[t]
+        for k in range(out.shape[1] if weight[h] > 0.0 else 0):
+            low, at, high = windows[0, k], windows[1, k], windows[2, k]
+            step = (score[np.uint64(high)] - score[np.uint64(at)]) * (at - low)
+            step -= (score[np.uint64(at)] - score[np.uint64(low)]) * (high - at)
+            square = np.float32(weight[h] * step * step * scale[k])
+            out[0, k] = square if square > out[0, k] else out[0, k]
+            out[1, k] += square
+
+
+@kernel
 def scan(
     x: Floats, y: Floats, group: Ints, rho: Floats, fit: Floats, start: int, stop: int,
-    windows: Ints, weight: Floats, variance: Floats, level: int, first_wide: int,
-) -> Floats:  # fmt: skip
-    """Return the largest and the sum of the coefficients' squared CUSUMs, in each window.
+    windows: Ints, weight: Floats, variance: Floats, level: int, first_wide: int, out: Floats,
+) -> None:  # fmt: skip
+    """Gather in `out` the largest and the sum of the coefficients' squared CUSUMs, by window.
 
     `windows` is (3, count): start, split and stop, counted from `start`. Only the `level` is
     tested before `first_wide`. The others are tested against the local residual, if it is larger.
     """
-    out, sums = np.zeros((2, windows.shape[1])), np.zeros((3, stop - start + 1))
+    sums = np.zeros((3, stop - start + 1))
     score, seen, squares = sums[0], sums[1], sums[2]
     for h in range(len(y)):
         g, decay = group[h], rho[group[h]]
@@ -143,7 +174,6 @@ def scan(
                 square = weight[h, j] * top * top / (noise * (bottom + 1e-9))
                 out[0, k] = max(out[0, k], square)
                 out[1, k] += square
-    return out
 
 
 @kernel
@@ -158,55 +188,89 @@ def pick(windows: Ints, count: int) -> Bools:
     return taken
 
 
-@kernel
+@vector_kernel
 def _huber(value: float, limit: float) -> float:
     size = abs(value)
-    return size * size if size <= limit else limit * (2 * size - limit)
+    within = size if size < limit else limit
+    return within * (2 * size - within)
+
+
+@kernel
+def _add_losses(
+    out: Floats, before: Floats, after: Floats, first: int, unit: float, left: float, right: float,
+    bend: float,
+) -> None:  # fmt: skip
+    """Add to ``out[first:]`` the loss of each residual `before`, less that of the one `after`."""
+    steps = out[first : first + len(before)]
+    for t in range(len(before)):
+        steps[t] += _huber(before[t] * unit * left, bend) - _huber(after[t] * unit * right, bend)
 
 
 @kernel
 def split_losses(
-    x: Floats, y: Floats, group: Ints, rho: Floats, start: int, split: int, stop: int,
-    fits: Floats, weights: Floats, limit: float,
+    x: Floats, y: Floats, group: Ints, start: int, split: int, stop: int, fits: Floats,
+    weights: Floats, limit: float,
 ) -> Floats:  # fmt: skip
-    """Return what the loss gains as each row moves to the left side, and the noise in that.
+    """Return what the white responses' loss gains as each row moves to the left side.
 
     The rows of `weights` are each response's inverse variance (0 to skip it), and the factors
     that turn a residual from the left and from the right fit into a leave-one-out residual:
-    otherwise each row would favour the side that it is on. White noise has Huber's loss.
+    otherwise each row would favour the side that it is on. The loss is Huber's.
     """
-    out, at = np.zeros((2, stop - start)), split - start
+    out, low = np.zeros(stop - start), start
+    while low < stop:
+        high = min(low + PIECE, split if low < split else stop)
+        for h in range(len(y)):
+            if weights[0, h] > 0.0 and group[h] == 0:
+                before = residual(x[0], y[h], fits[0, h], low, high, np.nan)
+                after = residual(x[0], y[h], fits[1, h], low, high, np.nan)
+                left, right = (weights[1, h], 1.0) if low < split else (1.0, weights[2, h])
+                unit = math.sqrt(weights[0, h])
+                _add_losses(out, before, after, low - start, unit, left, right, limit)
+        low = high
+    return out
+
+
+@kernel
+def wandering_losses(
+    x: Floats, y: Floats, g: int, rho: float, start: int, split: int, stop: int, fits: Floats
+) -> Floats:
+    """Do the same for one response whose noise has memory, in units of its variance."""
+    before = residual(x[g], y, fits[0], start, stop, np.nan)
+    after = residual(x[g], y, fits[1], start, stop, np.nan)
+    step = residual(x[0], y, fits[1], start, stop, np.nan)
+    subtract(step, 1.0, residual(x[0], y, fits[0], start, stop, np.nan), 0, len(step))
+    (state, length), out = _decayed(before, rho, 0, split - start), np.empty(stop - start)
+    for t in range(len(step)):
+        before[t], after[t] = before[t] - state / length, after[t] - state / length
+        out[t] = before[t] ** 2 - after[t] ** 2
+        state = state * rho if abs(state) > 1e-30 else 0.0
+    ahead, reach = _ahead(after, rho), 0.0
+    for t in range(len(step) - 1, 0, -1):  # The transient of a change at row t.
+        reach, sharp = 1 + rho**2 * reach, after[t] - before[t] - step[t]
+        extra = sharp * (sharp * reach - 2 * ahead[t])
+        out[t - 1] += extra
+        out[t] -= extra
+    return out
+
+
+@kernel
+def loss_noise(
+    x: Floats, y: Floats, start: int, split: int, stop: int, fits: Floats, weights: Floats,
+    limit: float,
+) -> Floats:  # fmt: skip
+    """Return the part of each of `split_losses` that is noise."""
+    out = np.zeros(stop - start)
     for h in range(len(y)):
-        if weights[0, h] == 0.0:
-            continue
-        g, unit = group[h], math.sqrt(weights[0, h])
-        before = residual(x[g], y[h], fits[0, h], start, stop, np.nan)
-        after = residual(x[g], y[h], fits[1, h], start, stop, np.nan)
-        if g > 0:
-            state, length = _decayed(before, rho[g], 0, at)
-            step = residual(x[0], y[h], fits[1, h], start, stop, np.nan)
-            subtract(step, 1.0, residual(x[0], y[h], fits[0, h], start, stop, np.nan), 0, len(step))
-            for t in range(len(step)):
-                before[t], after[t] = before[t] - state / length, after[t] - state / length
-                state = state * rho[g] if abs(state) > 1e-30 else 0.0
-            ahead, reach = _ahead(after, rho[g]), 0.0
-            for t in range(len(step) - 1, 0, -1):  # The transient of a change at row t.
-                reach, sharp = 1 + rho[g] ** 2 * reach, after[t] - before[t] - step[t]
-                extra = weights[0, h] * sharp * (sharp * reach - 2 * ahead[t])
-                out[0, t - 1] += extra
-                out[0, t] -= extra
-        bend = limit if g == 0 else np.inf
-        for t in range(len(before)):
-            left, right = before[t] * unit, after[t] * unit
-            own = min(max(left if t < at else right, -limit), limit)
-            out[1, t] += (
-                2 * own * math.copysign(math.sqrt(_huber(left - right, limit)), left - right)
-            )
-            if g == 0:
-                left, right = (
-                    (left * weights[1, h], right) if t < at else (left, right * weights[2, h])
-                )
-            out[0, t] += _huber(left, bend) - _huber(right, bend)
+        if weights[0, h] > 0.0:
+            before = residual(x[0], y[h], fits[0, h], start, stop, np.nan)
+            after = residual(x[0], y[h], fits[1, h], start, stop, np.nan)
+            unit = math.sqrt(weights[0, h])
+            for t in range(len(out)):
+                own = (before[t] if t < split - start else after[t]) * unit
+                apart = (before[t] - after[t]) * unit
+                size = math.copysign(math.sqrt(_huber(apart, limit)), apart)
+                out[t] += 2 * min(max(own, -limit), limit) * size
     return out
 
 
