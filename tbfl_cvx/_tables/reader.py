@@ -99,7 +99,10 @@ def read_table(
         else:
             found, used, note = shapes.turn(found, across, keys)
             aside, keys, time = dict.fromkeys(used, "describes the series"), [], found[0].name
-            columns = columns or [column.name for column in found[1:] if column.numeric]
+            rows = [
+                c.name for c in found[1:] if c.numeric and c.name.casefold() not in times.TOTALS
+            ]
+            columns = columns or rows
         notes.append(note)
 
     # In a long table, `columns` may name the series, which are not columns until it is pivoted.
@@ -118,9 +121,9 @@ def read_table(
         keys = shapes.find_series(index, spare, wanted)
     if keys or layout == "long":
         roles |= {column.name: "describes the series" for column in kept}
-        index, kept, used, note = shapes.pivot(index, keys, [c for c in kept if c not in keys])
+        index, kept, measures, note = shapes.pivot(index, keys, [c for c in kept if c not in keys])
         notes.append(note)
-        roles |= {column.name: "variable" for column in used}
+        roles |= {column.name: "variable" for column in measures}
         roles |= {key.name: "names of the series" for key in keys}
         roles |= {column.name: "empty" for column in kept if column.empty}
         kept = [column for column in kept if not column.empty]

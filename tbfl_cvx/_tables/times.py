@@ -20,6 +20,7 @@ COUNTER_NAMES = {"", "t", "n", "no", "nr", "#", "id", "index", "row", "rowname",
                  "minute", "second", "seconds", "epoch"}  # fmt: skip
 # With one of these, it is time also if it starts again for each series.
 CALENDAR_NAMES = {"t", "step", "day", "week"}
+TOTALS = ("total", "totals", "sum", "mean", "average")
 # A column is of times if this share of it looks so; the rest are then errors.
 MOSTLY = 0.8
 
@@ -160,7 +161,7 @@ def text_labels(column: pd.Series, day_first: bool | None) -> tuple[pd.Index, li
         return pd.Index(column), []
     present = column.notna() & (column.astype(str).str.strip() != "")
     texts = column.astype(object).where(present, "").map(lambda cell: str(cell).strip())
-    if texts.iloc[-1].casefold() in ("total", "totals", "sum", "mean", "average"):
+    if texts.iloc[-1].casefold() in TOTALS:
         raise ValueError(
             f"The last row is labelled {texts.iloc[-1]!r}. Remove it if it is not data."
         )

@@ -99,3 +99,11 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
 def test_the_format_holds_every_field_of_its_classes(name):
     fields = {field.name for field in dataclasses.fields(RECORDS[name].kind)}
     assert set(RECORDS[name].attributes.values()) == fields
+
+
+def test_a_true_result_opens_whatever_its_size(monkeypatch, tmp_path):
+    monkeypatch.setattr("tbfl_cvx._core.unpacking.HARMLESS_BYTES", 0)
+    fit(tb.MeanShift(pd.Series(np.repeat([0, 1], 1000), ["the same label"] * 2000))).save(
+        tmp_path / "r"
+    )
+    assert tb.load(tmp_path / "r").change_points.tolist() == [1000]

@@ -88,8 +88,9 @@ def test_time_across_the_columns_is_turned(names, label, step, kind):
 
 def test_a_wide_table_with_a_preamble_descriptions_and_gaps():
     wide = TABLE.set_axis(YEARS).T.reindex([*"ABC", "D"]).assign(**{"2020": np.nan})
+    wide.loc["Total"] = wide.sum(min_count=1)
     wide.insert(0, "Indicator", "GDP")
-    wide.insert(1, "Lat", [3.5, 1.5, 9.5, 2.5])
+    wide.insert(1, "Lat", [3.5, 1.5, 9.5, 2.5, 0])
     text = '"Source","Survey",\n\n"Updated","2024-06-28",\n\n' + wide.to_csv(lineterminator=",\n")
     frame = read(text)
     assert_is_table(frame)
@@ -211,7 +212,7 @@ CLOCKS = {
     "two updates": ({"updated": ["2024-01-01", "2024-02-01"] * 30, "date": DAYS}, DAYS),
     "mo dy": ({"YEAR": DAYS.year, "MO": DAYS.month, "DY": DAYS.day}, DAYS),
     "day first": ({"day": DAYS.day, "month": DAYS.strftime("%B"), "year": DAYS.year}, DAYS),
-    "day of year": ({"YEAR": DAYS.year, "DOY": DAYS.dayofyear}, DAYS),
+    "day of year": ({"YEAR": DAYS.year, "DOY": DAYS.day_of_year}, DAYS),
     "hours": ({"YYYY": 2023, "MM": HOURS.month, "DD": HOURS.day, "hh": HOURS.hour, "mm": 0}, HOURS),
     "restated": ({"when": HOURS, "year": 2023, "day": HOURS.day, "hour": HOURS.hour}, HOURS),
     "am pm": ({"Date": HOURS.strftime("%m/%d/%Y"), "Time": HOURS.strftime("%I:%M %p")}, HOURS),
