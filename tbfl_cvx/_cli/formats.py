@@ -3,7 +3,7 @@
 import json
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tbfl_cvx._convex.parts import name_of
 from tbfl_cvx._core.atomic import write_text
@@ -12,9 +12,6 @@ from tbfl_cvx._core.display import cell
 from tbfl_cvx._core.text import printable
 from tbfl_cvx._results.result import Result
 from tbfl_cvx._results.sentences import sentences
-
-if TYPE_CHECKING:
-    pass
 
 
 def json_value(value: Any) -> Any:

@@ -35,8 +35,9 @@ def predict(data: Data, coefficients: Floats, x: Any) -> Any:
 
 def _predictors(x: Any, names: tuple[str, ...]) -> tuple[Floats, pd.Index | None]:
     """Match named columns by name, and others by place."""
-    if isinstance(x, pd.DataFrame) and set(names) <= set(map(str, x.columns)):
-        x = x.rename(columns=str)[list(names)]
+    x = _with_indicators(x.rename(columns=str), names) if isinstance(x, pd.DataFrame) else x
+    if isinstance(x, pd.DataFrame) and set(names) <= set(x.columns):
+        x = x[list(names)]
     table = as_table(x, "x", "drop")
     if set(names) <= set(table.names):
         return table.values[:, [table.names.index(name) for name in names]], table.index
@@ -51,3 +52,17 @@ def _predictors(x: Any, names: tuple[str, ...]) -> tuple[Floats, pd.Index | None
             f"{name_some(table.names)}."
         )
     return values, table.index
+
+
+def _with_indicators(x: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
+    """Add the model's indicators, such as "site=North", for each column of categories."""
+    for label in [each for each in x.columns if each not in names]:
+        own = [name for name in names if name.startswith(f"{label}=") and name not in x]
+        spelled = (f"{label}=" + x[label].astype(str)).where(x[label].notna())
+        if own and len(others := sorted(set(spelled.dropna()) - set(own))) > 1:
+            raise ValueError(
+                f"The model has no coefficient for {name_some(others)}, and only one of them can "
+                "be its baseline."
+            )
+        x = x.assign(**{name: (1.0 * (spelled == name)).where(spelled.notna()) for name in own})
+    return x

@@ -181,7 +181,8 @@ class Result(Tabular):
     def predict(self, x: Any = None, segment: int = -1) -> Any:
         """Return the fitted values at new predictors, by the last segment or a chosen one.
 
-        `x` has the columns that the model's had, without the intercept. A mean needs none.
+        `x` has the columns that the model's had, without the intercept. A mean needs none, and a
+        trend needs those in `data.predictors`. A category with no coefficient is the baseline.
         """
         count = len(self.coefficients)
         if not isinstance(segment, int | np.integer) or not -count <= segment < count:

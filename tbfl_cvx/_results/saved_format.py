@@ -37,7 +37,9 @@ class Record:
 
 
 RECORDS = {
-    "Data": Record(Data, "y x mask rows responses predictors index zero_mean", "shared length notes"),
+    "Data": Record(
+        Data, "y x mask rows responses predictors index zero_mean", "shared length notes"
+    ),
     "Problem": Record(Problem, "data edges lambda1 lambda2", "loss penalty constraints"),
     "Squared": Record(losses.Squared, ""),
     "Huber": Record(losses.Huber, "", "delta"),

@@ -75,10 +75,11 @@ def _clause(result: Result, i: int, h: int, j: int) -> str:
 
 
 def _rounded(values: list[float], jump: float) -> list[str]:
-    """Spell numbers to the digit that gives the jump three."""
+    """Spell numbers to the digit that gives the jump three, or to whole ones."""
     places = 2 - floor(log10(abs(jump))) if jump else 3
     if not -7 < places < 8:
         return [f"{value:.4g}" for value in values]
     return [
-        f"{round(value, places) + 0.0:.{max(places, 0)}f}" if value else "0" for value in values
+        f"{round(value, max(places, 0)) + 0.0:.{max(places, 0)}f}" if value else "0"
+        for value in values
     ]

@@ -66,7 +66,9 @@ def test_a_gradual_step_is_found_and_a_gap_is_no_step(rng):
     assert_near(fit(tb.MeanShift(walk + 4 * np.clip(T[:500] - 250, 0, 6))).change_points, [253], 3)
     walk[300:] += 12
     walk[200:300] = np.nan
-    assert not len(fit(tb.MeanShift(walk, missing="drop")).change_points)
+    with pytest.warns(UserWarning, match="100 of 500 rows"):
+        model = tb.MeanShift(walk, missing="drop")
+    assert not len(fit(model).change_points)
 
 
 def test_a_regime_that_returns_among_correlated_predictors():

@@ -95,3 +95,12 @@ def test_a_slope_on_an_uncentred_predictor_leaves_the_intercept_alone():
     x = pd.DataFrame({"price": 50 + 5 * rng.standard_normal(400)})
     y = 100 + np.where(np.arange(400) < 200, 1.0, 2.0) * x.price + rng.standard_normal(400)
     assert list(tb.LinearRegression(y, x).fit(solver="native").changes().variable) == ["price"]
+
+
+def test_predict_takes_categories_as_the_model_did(rng):
+    x = pd.DataFrame({"a": rng.normal(size=90), "site": list("uvw") * 30})
+    y = x.a + 3 * (x.site == "v") + 0.1 * rng.normal(size=90)
+    result = tb.LinearRegression(y, x).fit(solver="native")
+    np.testing.assert_allclose(result.predict(x), result.fitted_values)
+    with pytest.raises(ValueError, match="site=z"):
+        result.predict(x.replace("w", "z"))
