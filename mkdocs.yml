@@ -3,21 +3,23 @@ theme:
   name: material
   font: false
   features: [content.code.copy]
+extra_css: [wide.css]
 exclude_docs: |
   tables/
   *.py
   __pycache__/
 nav:
-  - index.md
-  - formulation.md
-  - parts.md
+  - tutorial.md
+  - Overview: index.md
   - models.md
   - methods.md
   - command-line.md
   - files.md
+  - formulation.md
+  - parts.md
   - verifying.md
   - diagnostics.md
-  - real-data.md
+  - eeg.md
   - paper.md
   - accuracy.md
   - speed.md
