@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -108,20 +109,28 @@ def large_fit(simulator: str, n: int, p: int) -> dict[str, str]:
     took = seconds(lambda: results.append(sample.model.fit(solver="native").change_points), 1.0)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024 ** (sys.platform == "darwin")
     size = sample.y.nbytes + (0 if sample.x is None else sample.x.nbytes)
+    table = sample.y if sample.x is None else sample.x
+    one_pass = seconds(lambda: np.einsum("tj,tj->j", table, table), 0.3)
     return {
         "Model": simulator.replace("_", " "),
         "n": f"{n:,}",
         "p": f"{p:,}",
         "Time": f"{took:.2f} s",
+        "Passes": f"{took / one_pass:.0f}",
         "Data": f"{size / 1e6:.0f} MB",
         "Process peak": f"{peak * 1024 / 1e6:.0f} MB",
-        "Target peak": f"{4 * size / 1e6 + 400:.0f} MB" if n > p else "",
         "Changes found, of 2": str(len(results[0])),
     }
 
 
-def python(*arguments: str) -> str:
-    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
+def python(*arguments: str, **variables: str) -> str:
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     return done.stdout
 
 
@@ -133,6 +142,10 @@ def start_up() -> Iterator[dict[str, str]]:
     }
     for label, arguments in commands.items():
         yield {"Command": label, "Time": f"{seconds(partial(python, *arguments)):.2f} s"}
+    with tempfile.TemporaryDirectory() as cache:
+        demo = partial(python, "-m", "tbfl_cvx", "demo", NUMBA_CACHE_DIR=cache)
+        yield {"Command": "`tbfl demo`, the first time", "Time": f"{seconds(demo, 1e-9):.0f} s"}
+        yield {"Command": "`tbfl demo`, after that", "Time": f"{seconds(demo):.1f} s"}
 
 
 def main() -> None:

@@ -71,7 +71,7 @@ def _progress() -> Iterator[Listener]:
     with progress.Progress(
         *columns, progress.TimeElapsedColumn(), console=console.Console(stderr=True), transient=True
     ) as bar:
-        task = bar.add_task("Starting (the first run compiles the solver)", total=None)
+        task = bar.add_task("Starting", total=None)
         yield lambda stage, done, total: bar.update(
             task, description=stage, completed=done, total=total + 1
         )

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from tbfl_cvx._core.display import cell
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#8A8A8A"
+BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
 DIVERGING = "RdBu_r"
 WIDE = (9.0, 4.0)
 MOST_TICKS, LONGEST_LABEL = 25, 24
