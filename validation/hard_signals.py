@@ -1,5 +1,7 @@
 """Wandering noise, many steps and single hard cases, beside the peers; and Step I's part."""
 
+from argparse import Namespace
+
 import numpy as np
 
 import tbfl_cvx as tb
@@ -11,6 +13,8 @@ MARGIN = 5
 SIGNALS = WANDERING | MANY_STEPS
 # Among a thousand faint steps some are bound to lie further off, so only their count is judged.
 MOST_PLACED = 100
+# On so long a series, all but the default run on this many seeds.
+FEW_SEEDS = 10
 WITH_AND_WITHOUT = {
     "Setting A": lambda seed: tb.simulate.setting("A", seed=seed),
     "Setting C.1": lambda seed: tb.simulate.setting("C.1", seed=seed),
@@ -88,7 +92,13 @@ def step_one(name: str, seed: int) -> list[bool]:
 def main() -> None:
     options, others = parse_options(__doc__), list(peers.for_one_series())
     methods = {name: ["auto", *["independent"] * (name in MANY_STEPS), *others] for name in SIGNALS}
-    done = replicate(signal, [(name, m) for name, each in methods.items() for m in each], options)
+    cases = [(name, m) for name, each in methods.items() for m in each]
+    slow = [
+        case for case in cases if len(SIGNALS[case[0]].steps) > MOST_PLACED and case[1] != "auto"
+    ]
+    few = Namespace(**vars(options) | {"seeds": options.seeds[:FEW_SEEDS]})
+    done = replicate(signal, [case for case in cases if case not in slow], options)
+    done |= replicate(signal, slow, few)
     labels = {"auto": "Default", "independent": '`noise="independent"`'}
 
     def percent(outcomes: list) -> list[str]:
