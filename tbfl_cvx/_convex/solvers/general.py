@@ -1,5 +1,6 @@
 """The reference solver: CVXPY on the level form, one response at a time, without Z."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,8 +10,10 @@ import numpy as np
 from tbfl_cvx._convex.blocks import Reduced, by_predictor, reduce
 from tbfl_cvx._convex.formulation import BYTES_PER_CVXPY_ENTRY, block_diagonal, difference_matrix
 from tbfl_cvx._convex.objective import Objective
+from tbfl_cvx._convex.solvers import restricted
 from tbfl_cvx._convex.solvers.calling import Programme
 from tbfl_cvx._convex.solvers.outcome import Outcome, combine
+from tbfl_cvx._convex.solvers.rescaled import rescale
 from tbfl_cvx._convex.theta import hold
 from tbfl_cvx._core.memory import require_memory
 from tbfl_cvx._core.parallel import spread
@@ -63,62 +66,71 @@ def _solve_on_mask(
     n_jobs: int,
     mask: Bools,
 ) -> Outcome:
+    """Solve by Clarabel's working set where that serves, and the other responses whole."""
+    stage, outcomes = f"Solving Step I with {solver}", {}
+    pending = np.flatnonzero(mask.any(axis=1)).tolist()
+    if solver == "clarabel" and pending and (size := restricted.responses_per_call(blocks)):
+        task = partial(_solve_restricted, blocks, mask, problem.weights, settings)
+        # If it serves none of the first responses, it is not worth trying on the others.
+        outcomes = spread(task, [pending[:size]], 1, stage)[0]
+        groups = [pending[h : h + size] for h in range(size, len(pending), size) if outcomes]
+        for found in spread(task, groups, n_jobs, stage, prefer="processes") if groups else ():
+            outcomes |= found
+
     batches: list[list[int]] = []
-    for h in np.flatnonzero(mask.any(axis=1)).tolist():
+    for h in (h for h in pending if h not in outcomes):
         if batches and len(batches[-1]) < BATCH and (mask[batches[-1][0]] == mask[h]).all():
             batches[-1].append(h)
         else:
             batches.append([h])
-    task = partial(_solve_batch, blocks, mask, problem.weights, solver, settings)
-    outcomes = spread(task, batches, n_jobs, f"Solving Step I with {solver}", prefer="processes")
+    task = partial(_solve_whole, blocks, mask, problem.weights, solver, settings)
+    for found in spread(task, batches, n_jobs, stage, prefer="processes") if batches else ():
+        outcomes |= found
     levels = np.zeros(problem.shape)
-    for batch, outcome in zip(batches, outcomes, strict=True):
-        levels[:, batch] = outcome.levels
-    return combine(hold(problem, levels), outcomes)
+    for h, outcome in outcomes.items():
+        levels[:, h] = outcome.levels
+    return combine(hold(problem, levels), list(outcomes.values()))
 
 
-def _solve_batch(
+def _solve_restricted(
+    blocks: Reduced,
+    mask: Bools,
+    weights: tuple[Floats, Floats],
+    settings: dict[str, Any],
+    batch: list[int],
+) -> dict[int, Outcome]:
+    responses = rescale(blocks, mask, weights, batch)
+    found = restricted.solve(responses, settings).items()
+    return {h: replace(each, levels=responses[h].restore(each.levels)) for h, each in found}
+
+
+def _solve_whole(
     blocks: Reduced,
     mask: Bools,
     weights: tuple[Floats, Floats],
     solver: str,
     settings: dict[str, Any],
     batch: list[int],
-) -> Outcome:
-    """Solve responses that share their predictors.
-
-    Solvers' tolerances are absolute, so each predictor is scaled to unit norm per block, and each
-    response likewise. The weights on the penalties undo this: the minimiser is unchanged.
-    """
-    count = len(blocks.starts) - 1
-    free = mask[batch[0]] & blocks.norms.any(axis=1)
-    levels, outcomes = np.zeros((count, len(batch), len(free))), []
-    if not free.any():
-        return Outcome(levels)
-    size_x = np.sqrt(blocks.norms[free].mean(axis=1))
-    design = block_diagonal(blocks.x[free].T / size_x, blocks.starts)
-    per_unit = np.tile(1 / size_x, count)
+) -> dict[int, Outcome]:
+    """Solve responses that share their predictors, with one compiled level form."""
+    responses, outcomes = rescale(blocks, mask, weights, batch), {}
+    if not responses:
+        return {}
+    predictors = next(iter(responses.values())).predictors
+    design, (p, count) = block_diagonal(predictors.x.T, blocks.starts), predictors.norms.shape
 
     b, z = cp.Variable(design.shape[1]), cp.Parameter(design.shape[0])
     fuse, shrink = cp.Parameter(b.size, nonneg=True), cp.Parameter(b.size, nonneg=True)
     objective = cp.sum_squares(z - design @ b) / 2
     if weights[0][batch].any():
-        objective += fuse @ cp.abs(difference_matrix(count, len(size_x)) @ b)
+        objective += fuse @ cp.abs(difference_matrix(count, p) @ b)
     if weights[1][batch].any():
         objective += shrink @ cp.abs(b)
     programme = Programme(cp.Minimize(objective))
 
-    for place, h in enumerate(batch):
-        size_z = np.linalg.norm(blocks.z[h]) / np.sqrt(count)
-        if size_z == 0:
-            continue
-        z.value = blocks.z[h] / size_z
-        # A weight above this already holds its predictor at zero, and only harms conditioning.
-        ceiling = 2.0 * count
-        fuse.value, shrink.value = (
-            np.minimum(w[h, free].T.ravel() * per_unit / size_z, ceiling) for w in weights
-        )
-        outcomes.append(programme.run(b, solver, {"ignore_dpp": len(batch) == 1} | settings))
-        pinned = np.maximum(fuse.value, shrink.value).reshape(count, -1).min(axis=0) == ceiling
-        levels[:, place, free] = b.value.reshape(count, -1) * ~pinned * size_z / size_x
-    return combine(levels, outcomes)
+    for h, response in responses.items():
+        z.value = response.z
+        fuse.value, shrink.value = response.fuse.T.ravel(), response.shrink.T.ravel()
+        outcome = programme.run(b, solver, {"ignore_dpp": len(batch) == 1} | settings)
+        outcomes[h] = replace(outcome, levels=response.restore(b.value.reshape(count, p).T))
+    return outcomes
