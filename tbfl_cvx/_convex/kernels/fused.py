@@ -1,7 +1,12 @@
 """The weighted one-dimensional fused lasso, solved exactly in linear time."""
 
+import numpy as np
+
 from tbfl_cvx._core.compiler import kernel
 from tbfl_cvx._core.types import Floats
+
+# Places in the queue are unsigned, which spares a check for negative indices. No knot reaches 0.
+GONE, ONE = np.uint64(0), np.uint64(1)
 
 
 @kernel
@@ -20,50 +25,47 @@ def fused_lasso(
     """
     blocks = len(weight)
     knot, slope, offset, lower, upper = work[0], work[1], work[2], work[3], work[4]
-    first = last = zero = 2 * blocks + 1
+    first = last = zero = np.uint64(2 * blocks + 1)
     knot[zero], slope[zero], offset[zero] = 0.0, 0.0, 2 * fuse[0]
     for i in range(blocks):
-        if zero < 0:
+        if zero == GONE:
             if knot[first] > 0.0:
-                first = zero = first - 1
+                first = zero = first - ONE
             else:
-                last = zero = last + 1
+                last = zero = last + ONE
             knot[zero], slope[zero], offset[zero] = 0.0, 0.0, 0.0
         offset[zero] += 2 * shrink[i]
         onward = fuse[i + 1] if i < blocks - 1 else 0.0
 
         # From the left, find where the derivative reaches minus the next jump's weight.
-        a, b = weight[i], -fuse[i] - shrink[i] - linear[i]
-        point = (-onward - b) / a
-        while first <= last and point > knot[first]:
+        a, b, passed = weight[i], -fuse[i] - shrink[i] - linear[i], -np.inf
+        while first <= last and a * knot[first] < -onward - b:
             passed = knot[first]
             a, b = max(a + slope[first], weight[i]), b + offset[first]
-            zero = -1 if first == zero else zero
-            first += 1
-            point = max((-onward - b) / a, passed)
-        lower[i] = point
+            zero = GONE if first == zero else zero
+            first += ONE
+        point = max((-onward - b) / a, passed)
+        lower[i] = point = min(point, knot[first]) if first <= last else point
         if i == blocks - 1:
             break
-        first -= 1
+        first -= ONE
         knot[first], slope[first], offset[first] = point, a, b + onward
-        zero = first if point == 0.0 and zero < 0 else zero
+        zero = first if point == 0.0 and zero == GONE else zero
 
         # From the right, find where it reaches plus that weight.
-        a, b = weight[i], fuse[i] + shrink[i] - linear[i]
-        point = (onward - b) / a
-        while first < last and point < knot[last]:
+        a, b, passed = weight[i], fuse[i] + shrink[i] - linear[i], np.inf
+        while first < last and a * knot[last] > onward - b:
             passed = knot[last]
             a, b = max(a - slope[last], weight[i]), b - offset[last]
-            zero = -1 if last == zero else zero
-            last -= 1
-            point = min((onward - b) / a, passed)
-        upper[i] = point = max(point, lower[i])
+            zero = GONE if last == zero else zero
+            last -= ONE
+        upper[i] = point = max(min((onward - b) / a, passed), knot[last])
         if point == lower[i]:  # One step spans both limits.
-            last, a, b = first - 1, 0.0, -onward
-            zero = -1
-        last += 1
+            last, a, b = first - ONE, 0.0, -onward
+            zero = GONE
+        last += ONE
         knot[last], slope[last], offset[last] = point, -a, onward - b
-        zero = last if point == 0.0 and zero < 0 else zero
+        zero = last if point == 0.0 and zero == GONE else zero
 
     out[blocks - 1] = lower[blocks - 1]
     for i in range(blocks - 2, -1, -1):
