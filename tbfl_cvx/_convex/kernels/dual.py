@@ -53,6 +53,13 @@ def dual_norm(v: Floats, fuse: Floats, shrink: Floats, at_least: float, slack: f
     costs nothing makes the norm infinite if its sum is above `slack`, and is otherwise ignored.
     """
     ratio = max(at_least, 1e-300)
+    up, down, excess = -np.inf, -np.inf, -np.inf
+    for i in range(len(v)):  # Most predictors are within `at_least`, as one branchless pass shows.
+        edge, level = ratio * fuse[i], ratio * shrink[i]
+        excess = max(excess, max(up, down) - edge)
+        up, down = max(up, -edge) + (v[i] - level), max(down, -edge) - (v[i] + level)
+    if max(excess, up, down) <= 0.0:
+        return at_least
     for sign in (1.0, -1.0):
         while True:
             best, better, total, cost = 0.0, ratio, 0.0, np.inf
