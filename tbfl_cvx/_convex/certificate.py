@@ -150,7 +150,7 @@ def _dual_points(
     point, free, projection = residual, data.mask[h][:, None], unpenalised(problem, h)
     # Newton steps on the candidate's pattern can be too small to add to beta in floating point,
     # and still decide whether the residual is feasible.
-    steps = 3 if newton.count_runs(beta)[0] <= blocks.x.shape[1] else 0
+    steps = 3 if newton.count_runs(beta) <= blocks.x.shape[1] else 0
     for _ in range(
         1 + steps if problem.penalised and (not projection or projection.reliable) else 0
     ):

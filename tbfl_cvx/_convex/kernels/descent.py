@@ -149,7 +149,7 @@ def descend(
             swept -= penalty(beta, fuse, shrink)
             for _ in range(MOST_STEPS):
                 # Far more runs than rows is a singular system, and too large a one.
-                if count_runs(beta)[0] > 2 * len(residual) + len(starts):
+                if count_runs(beta) > 2 * len(residual) + len(starts):
                     break
                 gain, shrank = newton(x, z[h], starts, working, beta, fuse, shrink)
                 if not shrank or gain < WORTH_A_STEP * swept:

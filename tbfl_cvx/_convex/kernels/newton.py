@@ -6,45 +6,46 @@ in time. Eliminating runs in the order in which they end therefore creates no fi
 the blocks, with a front no larger than the number of live predictors, solves the system.
 """
 
+from math import copysign
+
 import numpy as np
 
 from tbfl_cvx._convex.kernels.dual import correlations, penalty, residual_of
-from tbfl_cvx._core.compiler import dot, kernel, subtract
+from tbfl_cvx._core.compiler import dot, kernel
 from tbfl_cvx._core.types import Bools, Floats, Ints
 
 # Added to each pivot, relative to its column's norm, so that collinear runs get a finite step.
 RIDGE = 1e-13
 # A step that is still no descent after this many quarterings stops at the first kink.
 BACKTRACKS = 20
+# Rows of the front are padded to a multiple of this, so that vector loops leave no remainder.
+LANES = 8
 
 
 @kernel
-def _ends_run(path: Floats, i: int) -> bool:
-    return path[i] != 0.0 and (i == len(path) - 1 or path[i + 1] != path[i])
+def count_runs(beta: Floats) -> int:
+    """Return the number of runs."""
+    runs = 0
+    for j in range(beta.shape[0]):
+        previous = 0.0
+        for i in range(beta.shape[1]):
+            runs += (beta[j, i] != 0.0) & (beta[j, i] != previous)
+            previous = beta[j, i]
+    return runs
 
 
 @kernel
-def count_runs(beta: Floats) -> tuple[int, int]:
-    """Return the number of runs, and the most predictors that are live in one block."""
-    runs = widest = 0
-    for i in range(beta.shape[1]):
-        live = 0
-        for j in range(beta.shape[0]):
-            live += beta[j, i] != 0.0
-            runs += _ends_run(beta[j], i)
-        widest = max(widest, live)
-    return runs, widest
-
-
-@kernel
-def _descent(path: Floats, i: int, fuse: Floats, shrink: Floats) -> float:
-    """Return minus the penalty's derivative in one level; ties cancel within a run."""
-    before, total = path[i - 1] if i > 0 else 0.0, shrink[i] * np.sign(path[i])
-    if path[i] != before:
-        total += fuse[i] * np.sign(path[i] - before)
-    if i < len(path) - 1 and path[i] != path[i + 1]:
-        total += fuse[i + 1] * np.sign(path[i] - path[i + 1])
-    return -total
+def _descent(v: Floats, beta: Floats, fuse: Floats, shrink: Floats) -> Floats:
+    """Return minus the objective's derivative in each level; ties cancel within a run."""
+    descent = np.zeros(beta.shape)
+    for j in range(beta.shape[0]):
+        onward = 0.0
+        for i in range(beta.shape[1] - 1, -1, -1):
+            jump = beta[j, i] - (beta[j, i - 1] if i > 0 else 0.0)
+            pull = copysign(fuse[j, i], jump) if jump != 0.0 else 0.0
+            descent[j, i] = v[j, i] - (copysign(shrink[j, i], beta[j, i]) + pull - onward)
+            onward = pull
+    return descent
 
 
 @kernel
@@ -52,13 +53,17 @@ def newton_step(
     x: Floats, v: Floats, starts: Ints, beta: Floats, fuse: Floats, shrink: Floats
 ) -> Floats:
     """Return the step to the minimiser on the pattern of `beta`, whose correlations are `v`."""
-    predictors, blocks = beta.shape
-    runs, width = count_runs(beta)
-    # Each live run owns a slot: a row of the front, whose last column is the right-hand side.
-    front, norm = np.zeros((width, width + 1)), np.zeros(width)
+    (predictors, blocks), runs, width = beta.shape, count_runs(beta), 0
+    for i in range(blocks):
+        live = 0
+        for j in range(predictors):
+            live += beta[j, i] != 0.0
+        width = max(width, live + -live % LANES)
+    # Each live run owns a slot: a row of the front, and an entry of the right-hand side.
+    front, right, norm = np.zeros((width, width)), np.zeros(width), np.zeros(width)
     owner, slot_of = np.full(width, -1), np.full(predictors, -1)
     pivots, ended = np.empty((runs, width + 1)), np.empty((runs, 3), np.int64)
-    done = 0
+    descent, row, done = _descent(v, beta, fuse, shrink), np.empty(width), 0
     for i in range(blocks):
         vacant = 0
         for j in range(predictors):
@@ -66,37 +71,44 @@ def newton_step(
                 while owner[vacant] >= 0:
                     vacant += 1
                 owner[vacant], slot_of[j] = j, vacant
-        used, first, rows = width, starts[i], starts[i + 1] - starts[i]
+        used, first, rows = width, np.uint64(starts[i]), starts[i + 1] - starts[i]
         while used > 0 and owner[used - 1] < 0:
             used -= 1
         if used == 0:
             continue
-        columns = np.zeros((used, rows))
+        columns, span = np.zeros((used, rows)), np.uint64(used + -used % LANES)
         for s in range(used):
-            if owner[s] >= 0:
-                subtract(columns[s], -1.0, x[owner[s], first:], 0, rows)
-                front[s, width] += v[owner[s], i]
-                front[s, width] += _descent(beta[owner[s]], i, fuse[owner[s]], shrink[owner[s]])
+            j = owner[s]
+            if j >= 0:
+                right[s] += descent[j, i]
+                for t in range(np.uint64(rows)):
+                    columns[s, t] = x[j, first + t]
         gram = columns @ columns.T
         for s in range(used):
-            subtract(front[s], -1.0, gram[s], 0, used)
             norm[s] += gram[s, s]
+            for other in range(np.uint64(used)):
+                front[s, other] += gram[s, other]
         for s in range(used):
-            if owner[s] < 0 or not _ends_run(beta[owner[s]], i):
+            j = owner[s]
+            if j < 0 or (i < blocks - 1 and beta[j, i + 1] == beta[j, i]):
                 continue
-            pivot, row = max(front[s, s], 0.0) + RIDGE * norm[s], pivots[done]
-            for other in range(width + 1):
-                row[other] = front[s, other] / pivot if pivot > 0.0 else 0.0
+            pivot = max(front[s, s], 0.0) + RIDGE * norm[s]
+            inverse = 1 / pivot if pivot > 0.0 else 0.0
+            front[s, s] = 0.0
+            for other in range(np.uint64(width)):
+                row[other] = inverse * front[s, other]
+                pivots[done, other] = row[other]
                 front[s, other] = 0.0
-            for other in range(used):
+            pivots[done, width] = inverse * right[s]
+            for other in range(np.uint64(used)):
                 factor = front[other, s]
                 if factor != 0.0:
-                    subtract(front[other], factor, row, 0, used)
-                    front[other, width] -= factor * row[width]
+                    for t in range(span):
+                        front[other, t] -= factor * row[t]
+                    right[other] -= factor * pivots[done, width]
                     front[other, s] = 0.0
-            row[s] = norm[s] = 0.0
-            ended[done, 0], ended[done, 1], ended[done, 2] = s, owner[s], i
-            slot_of[owner[s]], owner[s] = -1, -1
+            ended[done, 0], ended[done, 1], ended[done, 2] = s, j, i
+            slot_of[j], owner[s], right[s], norm[s] = -1, -1, 0.0, 0.0
             done += 1
 
     step, solved = np.zeros(beta.shape), np.zeros(width)
@@ -163,7 +175,7 @@ def newton(
     """Improve `beta` in place by one projected step. Return the gain, and whether runs vanished."""
     residual = residual_of(x, z, starts, beta)
     step = newton_step(x, correlations(x, residual, starts, working), starts, beta, fuse, shrink)
-    runs, length = count_runs(beta)[0], 1.0
+    runs, length = count_runs(beta), 1.0
     before = dot(residual, residual, 0, len(z)) / 2 + penalty(beta, fuse, shrink)
     # Up to the first kink the objective can only fall. Passing it by a hair makes the tie exact.
     safe = _first_kink(beta, step) * (1 + 1e-12)
@@ -175,7 +187,7 @@ def newton(
             for j in range(len(beta)):
                 for i in range(beta.shape[1]):
                     beta[j, i] = moved[j, i]
-            return before - after, count_runs(beta)[0] < runs
+            return before - after, count_runs(beta) < runs
         if length <= safe:
             break
         length = max(length / 4, safe) if attempt < BACKTRACKS - 1 else safe
