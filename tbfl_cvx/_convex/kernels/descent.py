@@ -13,7 +13,7 @@ from tbfl_cvx._core.types import Bools, Floats, Ints
 LEAST_CURVATURE = 1e-8
 # The working set takes at least this many new predictors in a round, and at most doubles.
 LEAST_NEWCOMERS = 50
-# A round makes this many sweeps, and one more for each so many predictors, before Newton's turn.
+# A round makes up to this many sweeps, and one more for each so many predictors, before Newton.
 # That is about as much time in sweeps as in one Newton step.
 LEAST_SWEEPS, PREDICTORS_PER_SWEEP = 4, 16
 # Newton steps follow each other, each on a smaller pattern, while one gains at least this share
@@ -57,9 +57,12 @@ def sweep(
     residual: Floats,
     fuse: Floats,
     shrink: Floats,
-) -> None:
-    """Minimise over each working predictor in turn. Updates `beta` and `residual` in place."""
-    blocks = beta.shape[1]
+) -> int:
+    """Minimise over each working predictor in turn. Updates `beta` and `residual` in place.
+
+    Returns the number of levels that became or ceased to be zero, or tied to the one before.
+    """
+    blocks, changes = beta.shape[1], 0
     v, new, work = np.empty(blocks), np.empty(blocks), np.empty((9, 4 * blocks + 4))
     for j in range(len(beta)):
         if not working[j]:
@@ -69,9 +72,14 @@ def sweep(
             v[i] = dot(column, residual, starts[i], starts[i + 1])
         best_path(norms[j], v, path, fuse[j], shrink[j], new, work)
         for i in range(blocks):
+            changes += (new[i] == 0.0) != (path[i] == 0.0)
+        for i in range(blocks - 1):
+            changes += (new[i + 1] == new[i]) != (path[i + 1] == path[i])
+        for i in range(blocks):
             if new[i] != path[i]:
                 subtract(residual, new[i] - path[i], column, starts[i], starts[i + 1])
                 path[i] = new[i]
+    return changes
 
 
 @kernel
@@ -141,8 +149,9 @@ def descend(
                 size += working[j]
             planned = 1 if size <= 1 else LEAST_SWEEPS + size // PREDICTORS_PER_SWEEP
             for _ in range(min(planned, max_sweeps - sweeps)):
-                sweep(x, norms, starts, working, beta, residual, fuse, shrink)
                 sweeps += 1
+                if sweep(x, norms, starts, working, beta, residual, fuse, shrink) == 0:
+                    break  # On a settled pattern, one Newton step does the rest.
             if size == 0 or (size == 1 and sweeps == 1):  # One predictor's update is exact.
                 continue
             swept = value - (dot(residual, residual, 0, len(residual)) + rest[h]) / 2
