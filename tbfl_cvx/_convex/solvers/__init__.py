@@ -178,7 +178,7 @@ def _warn_if_short(proof: Certificate, name: str, status: str, tol: float) -> No
     if proof.gap <= tol:
         response = printable(proof.problem.data.responses[shortfalls.argmax()])
         reached = f"a gap of {shortfalls.max():.1e} on the scale of response {response}"
-    cause = f"hit its {status}" if status in (ITERATION_LIMIT, OPTIMAL, TIME_LIMIT) else "stopped"
+    cause = f"hit its {status}" if status in (ITERATION_LIMIT, TIME_LIMIT) else "stopped"
     spare = "native" if proof.problem.least_squares and "native" not in name else "clarabel"
     other = f'try solver="{"ecos" if name == spare else spare}"'
     advice = {
