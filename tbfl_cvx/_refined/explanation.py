@@ -128,11 +128,13 @@ class Explanation:
             sizes = np.log(np.maximum(evidence.gains, 1.0)) / 2  # Occam's factor for each jump.
             sizes.flat[sizes.argmax()] = SIZE_COST / sensitivity - 0.5
             gains = evidence.gains.sum(axis=1) + 1e-9
-            costs += (
-                0.5
-                + sizes.sum(axis=1)
-                + (place / sensitivity + evidence.choice) * gains / gains.sum()
+            # A response that takes no part gives back what its level gained by chance, and no more.
+            least = 0.0 if evidence.dense else min(evidence.least_gain, evidence.gains.max())
+            part = evidence.gains.max(axis=1) >= least
+            costs += np.where(
+                part, 0.5 + sizes.sum(axis=1), gains / 2 if sample.only_level else 0.5
             )
+            costs += (place / sensitivity + evidence.choice) * gains / gains.sum()
         for ends in pairwise(self.points if sample.slopes else []):
             costs += np.maximum(segments.fit(*ends).size - (segments.group > 0) - 1, 0)
         return costs

@@ -160,3 +160,10 @@ def test_independent_noise_is_the_classical_answer_with_a_warning(rng):
     assert len(classical.change_points) > 4
     note(classical, "does not look independent")
     note(fit(model, "paper"), "not independent")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_quiet_columns_do_not_turn_one_columns_step_into_drift(seed):
+    y = np.random.default_rng(seed).normal(size=(400, 300))
+    y[150:, 0] += 1
+    assert fit(tb.MeanShift(y)).change_points == pytest.approx([150], abs=15)
