@@ -136,10 +136,13 @@ class Criterion:
         if evidence.dense and rows >= ROWS_PER_COEFFICIENT * free.sum(axis=1).max():
             used, changed = free, free
         else:
-            least = min(evidence.least_gain, 2 * log(self.segments.count) + 2)
-            changed = (evidence.gains >= least) & (evidence.gains > 0)
+            changed = (evidence.gains >= self.least_gain(evidence)) & (evidence.gains > 0)
         used = used & np.any(changed, axis=1, keepdims=True)
         return self.contrast(window, used, changed, evidence.terms)[1], changed.sum(axis=1)
+
+    def least_gain(self, evidence: Evidence) -> float:
+        """Return the gain that joins a sparse change: in the best set, or more than noise gives."""
+        return min(evidence.least_gain, 2 * log(self.segments.count) + 2)
 
     def changed(self, evidence: Evidence) -> Bools:
         """Return the coefficients whose own change is significant, or else the likeliest one."""

@@ -129,8 +129,8 @@ class Explanation:
             sizes.flat[sizes.argmax()] = SIZE_COST / sensitivity - 0.5
             gains = evidence.gains.sum(axis=1) + 1e-9
             # A response that takes no part gives back what its level gained by chance, and no more.
-            least = 0.0 if evidence.dense else min(evidence.least_gain, evidence.gains.max())
-            part = evidence.gains.max(axis=1) >= least
+            least = min(self.criterion.least_gain(evidence), evidence.gains.max())
+            part = (evidence.gains.max(axis=1) >= least) | evidence.dense
             costs += np.where(
                 part, 0.5 + sizes.sum(axis=1), gains / 2 if sample.only_level else 0.5
             )

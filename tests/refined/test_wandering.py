@@ -167,3 +167,9 @@ def test_quiet_columns_do_not_turn_one_columns_step_into_drift(seed):
     y = np.random.default_rng(seed).normal(size=(400, 300))
     y[150:, 0] += 1
     assert fit(tb.MeanShift(y)).change_points == pytest.approx([150], abs=15)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_correlated_columns_do_not_turn_steps_into_drift(seed):
+    sample = tb.simulate.mean_shift(size=0.5, correlation=0.7, seed=seed)
+    assert len(fit(sample.model).change_points) == 2
