@@ -88,6 +88,7 @@ def test_dropped_rows_keep_their_numbers(name):
     assert_near(fit(remake(name, data, with_holes, missing="drop")).change_points, [203, 411])
 
 
+@pytest.mark.filterwarnings("ignore:Missing values left out")
 def test_no_lag_crosses_a_gap():
     y = [0, 1, 2, np.nan, 4, 5, 6, 7]
     data = tb.VectorAutoregression(y, 2, intercept=False, missing="drop").data

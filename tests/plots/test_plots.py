@@ -98,6 +98,7 @@ def test_everything_prints_as_a_table():
         assert f"<th>{column}</th>" in as_html(each)
 
 
+@pytest.mark.filterwarnings("ignore:Missing values left out")
 def test_gaps_stay_gaps_and_ticks_are_round_years(rng):
     y = pd.Series(rng.normal(size=400), pd.date_range("1961-04", periods=400, freq="MS"))
     y.iloc[100:150] = np.nan
