@@ -142,7 +142,7 @@ class Criterion:
 
     def least_gain(self, evidence: Evidence) -> float:
         """Return the gain that joins a sparse change: in the best set, or more than noise gives."""
-        return min(evidence.least_gain, 2 * log(self.segments.count) + 2)
+        return min(evidence.least_gain, self.segments.chance_gain)
 
     def changed(self, evidence: Evidence) -> Bools:
         """Return the coefficients whose own change is significant, or else the likeliest one."""

@@ -57,6 +57,8 @@ class Segments:
             for h in np.flatnonzero(self.group):
                 self.y[h] = arma.whiten(y[h : h + 1], *filters[h])
         self.count = max(int(sample.free.sum()), 1)
+        #: The largest deviance that noise is likely to give among all the coefficients.
+        self.chance_gain = 2 * log(self.count) + 2
         self.few = sample.free.sum(axis=1).max() <= FEW
         self._forced = (np.arange(p) == sample.level) & sample.free.any(axis=0)
         numbers = len(distinct) * p * p + p_y * (p + 1)
@@ -99,7 +101,7 @@ class Segments:
 
     def price(self, count: int) -> float:
         """The deviance that a coefficient needs: BIC's, or more than noise is likely to give."""
-        return max(log(count), 2 * log(self.count) + 2)
+        return max(log(count), self.chance_gain)
 
     def side(self, start: int, stop: int) -> tuple:
         """Return the moments of a segment, as the kernels take them."""
