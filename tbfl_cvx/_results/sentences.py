@@ -10,6 +10,7 @@ import numpy as np
 from tbfl_cvx._core.data import coefficient_name, labels_of, only_time_varies
 from tbfl_cvx._core.display import cell
 from tbfl_cvx._core.text import printable
+from tbfl_cvx._core.types import Floats
 from tbfl_cvx._results.tables import changed_entries, jumps_of
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ MOST_CLAUSES = 3
 def sentences(result: Result) -> list[str]:
     """Return one sentence for each change point."""
     data, entries, told = result.data, changed_entries(result), []
+    jumps, trend = jumps_of(result), data.p_x > 1 and only_time_varies(data)
     ends = np.searchsorted(entries[:, 0], np.arange(len(result.change_points) + 1))
     rows = np.column_stack([result.change_points, result.confidence_intervals()])
     for i, own in enumerate(np.split(entries, ends[1:-1])[: len(rows)]):
@@ -29,9 +31,8 @@ def sentences(result: Result) -> list[str]:
         day = at.partition(" ")[0] + " "
         if low.startswith(day) and high.startswith(day) and ":" in at:
             low, high = low.removeprefix(day), high.removeprefix(day)
-        clauses = list(
-            filter(None, (_clause(result, *each) for each in own[:MOST_CLAUSES].tolist()))
-        )
+        clearest = (_clause(result, jumps, trend, *each) for each in own[:MOST_CLAUSES].tolist())
+        clauses = list(filter(None, clearest))
         clauses += [f"and {len(own) - MOST_CLAUSES} more"] * (len(own) > MOST_CLAUSES)
         told.append(
             f"{'row ' * (data.index is None)}{at} ({low} to {high}): "
@@ -40,21 +41,16 @@ def sentences(result: Result) -> list[str]:
     return told
 
 
-def _clause(result: Result, i: int, h: int, j: int) -> str:
-    data, (before, after), jump = (
-        result.data,
-        result.coefficients[i : i + 2, h, j],
-        jumps_of(result)[i, h, j],
-    )
+def _clause(result: Result, jumps: Floats, trend: bool, i: int, h: int, j: int) -> str:
+    data, jump = result.data, jumps[i, h, j]
+    before, after = result.coefficients[i : i + 2, h, j]
     subject = coefficient_name(data, h, j)
-    if data.p_x > 1 and only_time_varies(data):
+    if trend:
         subject = f"the slope of {data.responses[h]}"
         if j == data.intercept:  # A line's value at time 0 says little: give it at the change.
             x = data.x[np.searchsorted(data.rows, result.change_points[i])]
-            (before, after), jump = (
-                result.coefficients[i : i + 2, h] @ x,
-                jumps_of(result)[i, h] @ x,
-            )
+            before, after = result.coefficients[i : i + 2, h] @ x
+            jump = jumps[i, h] @ x
             subject = data.responses[h]
             if result.changed[i, h].sum() > 1 and abs(jump) < np.diff(data.y[:, h]).std():
                 return ""

@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 def changed_entries(result: Result) -> Ints:
     """Return rows of (change, response, predictor): by change, and then clearest first."""
     entries, jumps = np.argwhere(result.changed), jumps_of(result)
-    size = np.sqrt(np.square(result.data.x[:10_000]).mean(axis=0)) / (
-        result.data.y[:10_000].std(axis=0)[:, None] + 1e-300
-    )
-    if result.standard_errors is not None:
-        size = 1 / (np.hypot(result.standard_errors[1:], result.standard_errors[:-1]) + 1e-300)
+    if (errors := result.standard_errors) is not None:
+        size = 1 / (np.hypot(errors[1:], errors[:-1]) + 1e-300)
+    else:  # A file of version 1.
+        x, y = result.data.x[:10_000], result.data.y[:10_000]
+        size = np.sqrt(np.square(x).mean(axis=0)) / (y.std(axis=0)[:, None] + 1e-300)
     clarity = np.nan_to_num(abs(jumps) * size)[tuple(entries.T)]
     return entries[np.lexsort((-clarity, entries[:, 0]))]
 
