@@ -1,6 +1,7 @@
 """Blocks of rows: their edges, and the sufficient statistics that stand in for them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,9 @@ import numpy as np
 from tbfl_cvx._core.checks import whole_number
 from tbfl_cvx._core.data import Data, frozen, input_length, spread_rows
 from tbfl_cvx._core.types import Floats, Ints
+
+# The most products of predictors that are remembered.
+MOST_PRODUCTS = 4e6
 
 
 def block_edges(data: Data, block_size: int | None = None, edges: Any = None) -> Ints:
@@ -59,6 +63,12 @@ class Reduced:
     norms: Floats  # (p_x, blocks): each predictor's sum of squares
     starts: Ints
     variances: Floats  # (p_y,): of each response, or infinity if it is constant
+
+    @cached_property
+    def products(self) -> Floats:
+        """Room for each block's ``X_i' X_i``, which Newton steps fill in. Empty if it is large."""
+        p, blocks = self.norms.shape
+        return np.zeros((blocks * (blocks * p * p <= MOST_PRODUCTS), p, p))
 
 
 def reduce(data: Data, edges: Ints, worthwhile: float = 2.0) -> Reduced:

@@ -5,8 +5,11 @@ statistics, and adds what rounding can have cost it. Where that is not negligibl
 too wide, the careful proof goes back to the rows in twice the precision.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +19,11 @@ from tbfl_cvx._convex.projection import EPS, Projection, each_block, exact_resid
 from tbfl_cvx._convex.scales import RESOLUTION, perfect_fit, typical_squares
 from tbfl_cvx._core.types import Floats
 
+if TYPE_CHECKING:
+    from tbfl_cvx._convex.kernels.response import Response
+
+# A few units in the last place.
+ROUNDING = 1e-15
 # The quick proof stands if rounding can have moved it by at most this relative gap.
 NEGLIGIBLE = 1e-10
 # If the optimum is zero, an excess is measured against this share of a typical squared step
@@ -53,12 +61,12 @@ class Certificate:
         seen = np.maximum(excesses - RESOLUTION * objectives, 0.0)
         return np.divide(seen, scale, out=np.zeros(len(seen)), where=(seen > 0) & (scale > 0))
 
-    def lend(self, other: "Certificate") -> "Certificate":
+    def lend(self, other: Certificate) -> Certificate:
         """Return the certificate of another candidate under this one's lower bounds."""
         excesses = np.maximum(other.objectives - self.objectives + self.excesses, 0.0)
         return replace(other, excesses=excesses * (other.excesses > 0))
 
-    def judge(self, other: "Certificate") -> Floats:
+    def judge(self, other: Certificate) -> Floats:
         """Return another candidate's shortfalls, given that this one is near the optimum."""
         excesses = np.minimum(self.lend(other).excesses, other.excesses)
         shortfalls = self.relative(excesses, other.objectives)
@@ -76,15 +84,14 @@ def certify(problem: Objective, levels: Floats, tol: float | None = None) -> Cer
 
     For a response whose shortfall is above `tol`, try better dual points too.
     """
-    from tbfl_cvx._convex.kernels import dual
-
-    blocks, mask, paths = problem.reduced, problem.data.mask, by_predictor(levels)
-    values, gaps, rounding = (2 / problem.data.n) * dual.certify(
-        blocks.x, blocks.z, blocks.rest, blocks.norms, blocks.starts, mask, paths, *problem.weights
-    )
+    blocks, paths = problem.reduced, by_predictor(levels)
+    measured = [_quick_proof(problem.response(h), beta) for h, beta in enumerate(paths)]
+    losses, values, gaps = np.transpose(measured)
+    rounding = _rounding(problem, paths, losses, values)
+    values, gaps, rounding = (2 / problem.data.n * each for each in (values, gaps, rounding))
     for h in np.flatnonzero((problem.weights[0] == 0).any(axis=(1, 2))).tolist():
         if projection := unpenalised(problem, h):
-            gaps[h] = 2 / problem.data.n * _projected_gap(problem, h, paths[h], projection)
+            gaps[h] = 2 / problem.data.n * _projected_gap(problem.response(h), paths[h], projection)
             rounding[h] = rounding[h] if projection.clear else np.inf
     proof = Certificate(problem, values, gaps + rounding, blocks.variances)
     doubtful = ~(rounding <= NEGLIGIBLE * np.minimum(values, blocks.variances))
@@ -102,34 +109,46 @@ def dual_point(problem: Objective, levels: Floats) -> Floats:
     return np.column_stack([_careful_proof(problem, h, path, True)[2] for h, path in paths])
 
 
-def _projected_gap(problem: Objective, h: int, beta: Floats, projection: Projection) -> float:
+def _quick_proof(response: Response, beta: Floats) -> tuple[float, float, float]:
+    """Return the loss, the objective and the gap."""
+    residual, penalty = response.residual(beta), response.penalty(beta)
+    loss = response.loss(residual)
+    return loss, loss + penalty, response.gap(beta, loss, penalty, response.correlations(residual))
+
+
+def _rounding(problem: Objective, paths: Floats, losses: Floats, values: Floats) -> Floats:
+    """Return how far rounding can have moved each response's quick proof.
+
+    It enters the residual in proportion to the terms that make it up. It enters the correlations
+    too, which can hide a dual point's excess over the least weight.
+    """
+    blocks, weights = problem.reduced, np.maximum(*problem.weights)
+    terms = np.sqrt(np.einsum("ht,ht->h", blocks.z, blocks.z) + blocks.rest)
+    terms += np.sqrt(np.einsum("ji,hji,hji->hj", blocks.norms, paths, paths)).sum(axis=1)
+    weights[weights == 0] = np.inf
+    hidden = np.sqrt(blocks.norms.sum(axis=1)) * problem.data.mask / weights.min(axis=2)
+    return ROUNDING * np.sqrt(2 * losses) * (terms + hidden.max(axis=1) * values)
+
+
+def _projected_gap(response: Response, beta: Floats, projection: Projection) -> float:
     """Take the unpenalised directions out of the residual, and use that as the dual point."""
-    from tbfl_cvx._convex.kernels import dual
-
-    b, mask, weights = problem.reduced, problem.data.mask[h], _weights(problem, h)
-    residual = dual.residual_of(b.x, b.z[h], b.starts, beta)
-    step = projection.step(dual.correlations(b.x, residual, b.starts, mask))
-    point = dual.residual_of(b.x, residual, b.starts, step)
-    v, loss = dual.correlations(b.x, point, b.starts, mask), (point @ point + b.rest[h]) / 2
-    return np.square(residual - point).sum() / 2 + dual.duality_gap(loss, v, beta, *weights, np.inf)
-
-
-def _weights(problem: Objective, h: int) -> tuple[Floats, Floats]:
-    return problem.weights[0][h], problem.weights[1][h]
+    residual = response.residual(beta)
+    point = replace(response, z=residual).residual(projection.step(response.correlations(residual)))
+    v, penalty = response.correlations(point), response.penalty(beta)
+    gap = response.gap(beta, response.loss(point), penalty, v, np.inf)
+    return np.square(residual - point).sum() / 2 + gap
 
 
 def _careful_proof(
     problem: Objective, h: int, beta: Floats, search: bool
 ) -> tuple[float, float, Floats]:
     """Return one response's objective, its gap, and the dual point that proves it."""
-    from tbfl_cvx._convex.kernels import dual
-
-    residual = exact_residual(problem, h, beta)
-    penalty = dual.penalty(beta, *_weights(problem, h))
+    response, residual = problem.response(h), exact_residual(problem, h, beta)
+    penalty = response.penalty(beta)
     value = residual[0] @ residual[0] / 2 + penalty
     best, least = np.zeros(problem.data.n), value if search else np.inf  # Zero is always feasible.
     for point, v in _dual_points(problem, h, beta, residual):
-        norm = dual.largest_dual_norm(v, *_weights(problem, h), 1.0, np.inf)
+        norm = response.dual_norm(v, 1.0)
         gap = np.square(residual[0] - point / norm).sum() / 2
         gap += max(penalty - np.vdot(v, beta) / norm, 0.0) + EPS * value
         if gap < least:
@@ -157,7 +176,7 @@ def _dual_points(
         point = projection.fit(point)[1] if projection else point
         yield point[0], (v := free * exact.correlations(data.x, edges, point))
         if steps:
-            step = newton.newton_step(blocks.x, v, blocks.starts, beta, *_weights(problem, h))
+            step = problem.response(h).newton_step(beta, v)
             point = exact.minus_fit(data.x, edges, step, point)
     # Each block's least squares residual is feasible at any lambdas. It is the best point if both
     # are zero, and good if the penalty is negligible beside the loss.

@@ -1,8 +1,10 @@
 """Objective (3.3), or a variant of it, as data: what the certificate and the solvers work on."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from tbfl_cvx._core.checks import non_negative
 from tbfl_cvx._core.data import Data, frozen, residuals
 from tbfl_cvx._core.types import Bools, Floats, Ints
 from tbfl_cvx.penalties import Fused
+
+if TYPE_CHECKING:
+    from tbfl_cvx._convex.kernels.response import Response
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +105,23 @@ class Objective:
         for weights, factor in ((first, self.lambda1), (second, self.lambda2)):
             np.multiply(weights, self.data.n * factor / 2, out=weights, where=weights < np.inf)
         return first, second
+
+    def response(self, h: int) -> Response:
+        """Return one response's share of the objective, times n / 2."""
+        from tbfl_cvx._convex.kernels.response import Response
+
+        b, (fuse, shrink) = self.reduced, self.weights
+        return Response(
+            b.x,
+            b.norms,
+            b.starts,
+            b.z[h],
+            b.rest[h],
+            self.data.mask[h],
+            fuse[h],
+            shrink[h],
+            b.products,
+        )
 
     @property
     def penalised(self) -> bool:

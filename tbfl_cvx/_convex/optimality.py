@@ -25,20 +25,13 @@ class Conditions:
 
 def conditions(problem: Objective, levels: Floats, relief: float = 0.0) -> Conditions:
     """Check `levels`, with `relief` taken off the weight on the first block's entries."""
-    from tbfl_cvx._convex.kernels.descent import best_path
-    from tbfl_cvx._convex.kernels.dual import correlations, residual_of
-
     blocks, paths, n = problem.reduced, by_predictor(levels), problem.data.n
-    best, work = np.zeros(paths.shape), np.empty((9, 4 * len(levels) + 4))
-    fuse, shrink = problem.weights
-    for h, free in enumerate(problem.data.mask):
-        residual = residual_of(blocks.x, blocks.z[h], blocks.starts, paths[h])
-        v = correlations(blocks.x, residual, blocks.starts, free)
-        v[:, 0] += n / 2 * relief * np.sign(paths[h, :, 0])
-        for j in np.flatnonzero(free):
-            best_path(
-                blocks.norms[j], v[j], paths[h, j], fuse[h, j], shrink[h, j], best[h, j], work
-            )
+    best = np.empty(paths.shape)
+    for h, beta in enumerate(paths):
+        response = problem.response(h)
+        v = response.correlations(response.residual(beta))
+        v[:, 0] += n / 2 * relief * np.sign(beta[:, 0])
+        best[h] = response.best_paths(beta, v)
     moved = abs(best - paths)
     size = float(np.sqrt((blocks.norms * moved**2).sum()))
     return Conditions(by_block(best), by_block(2 / n * blocks.norms * moved), size)

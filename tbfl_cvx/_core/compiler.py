@@ -1,38 +1,48 @@
-"""The decorator that compiles a kernel, and the two innermost loops."""
+"""The decorators that compile a kernel."""
 
+import gc
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.core import event
 
 from tbfl_cvx._core.parallel import announce
-from tbfl_cvx._core.types import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _Notice(event.Listener):
-    """Says once that kernels are being compiled. Loading them from the cache is no such event."""
+class _Watch(event.Listener):
+    """Says once that our kernels are being compiled. Loading them from the cache is no such event.
 
-    said = False
+    It also pauses the garbage collector, whose searches would add a tenth to the compiler's time.
+    Numba compiles under a lock, and the events nest.
+    """
+
+    def __init__(self) -> None:
+        self._said = False
+        self._paused: list[bool] = []
 
     def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("tbfl_cvx."):
-            self.said = True
+        ours = str(started.data["dispatcher"].py_func.__module__).startswith("tbfl_cvx.")
+        if ours and not self._said:
+            self._said = True
             announce("Compiling")
             logging.getLogger("tbfl_cvx").warning(
                 "tbfl_cvx is compiling its kernels, which takes up to a minute. Later runs reuse "
                 "them."
             )
+        self._paused.append(ours and gc.isenabled())
+        if ours:
+            gc.disable()
 
     def on_end(self, ended: event.Event) -> None:
-        """Numba requires this method."""
+        if self._paused and self._paused.pop():
+            gc.enable()
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _Watch())
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -51,19 +61,3 @@ def kernel(function: Function) -> Function:
 def vector_kernel(function: Function) -> Function:
     """Like `kernel`, for a short loop that is inlined and may reorder its sums to vectorise."""
     return _compile(function, fastmath={"reassoc", "contract"}, forceinline=True)
-
-
-@vector_kernel
-def dot(a: Floats, b: Floats, start: int, stop: int) -> float:
-    """Return ``a[start:stop] @ b[start:stop]``."""
-    total = 0.0
-    for t in range(np.uint64(start), np.uint64(stop)):  # Unsigned: no check for negative indices.
-        total += a[t] * b[t]
-    return total
-
-
-@vector_kernel
-def subtract(target: Floats, factor: float, source: Floats, start: int, stop: int) -> None:
-    """Do ``target[start:stop] -= factor * source[start:stop]``."""
-    for t in range(np.uint64(start), np.uint64(stop)):
-        target[t] -= factor * source[t]

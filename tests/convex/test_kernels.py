@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import tbfl_cvx as tb
 from tbfl_cvx._convex.blocks import by_predictor, reduce
-from tbfl_cvx._convex.kernels import dual, exact, fused, newton
+from tbfl_cvx._convex.kernels import exact, fused
 
 seeds = st.integers(0, 10**6)
 
@@ -45,12 +45,8 @@ def test_reduced_blocks_keep_all_sums_of_products(rng):
 
 def test_one_newton_step_solves_the_right_pattern():
     problem = tb.testing.problems()["linear regression"]
-    blocks, best = problem.reduced, by_predictor(problem.solve().levels)[0]
-    residual = dual.residual_of(blocks.x, blocks.z[0], blocks.starts, 1.3 * best)
-    v = dual.correlations(blocks.x, residual, blocks.starts, problem.data.mask[0])
-    step = newton.newton_step(
-        blocks.x, v, blocks.starts, 1.3 * best, *(w[0] for w in problem.weights)
-    )
+    response, best = problem.response(0), by_predictor(problem.solve().levels)[0]
+    step = response.newton_step(1.3 * best, response.correlations(response.residual(1.3 * best)))
     assert step == pytest.approx(-0.3 * best, abs=1e-9)
 
 

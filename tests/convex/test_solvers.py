@@ -196,3 +196,13 @@ model.fit(solver="native").summary()
 assert not {"cvxpy", "matplotlib"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_short_blocks_of_collinear_predictors_need_few_sweeps():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(200, 1)) + 1e-3 * rng.normal(size=(200, 20))
+    y = x[:, :3].sum(axis=1) * np.where(np.arange(200) < 80, 1, -1) + rng.normal(size=200)
+    problem = tb.LinearRegression(y, x).problem(2e-5, 2e-6, 2)
+    solution = problem.solve("native")
+    assert solution.gap <= 1e-8
+    assert solution.raw.iterations < 1000

@@ -1,18 +1,17 @@
-"""The native solver's loop: exact updates of one predictor at a time, then Newton steps."""
+"""The native solver's loop: exact updates of one predictor at a time, then Newton steps.
+
+It is plain Python. The kernels take nearly all the time, and each is compiled only if it is needed.
+"""
+
+from math import inf, sqrt
 
 import numpy as np
 
-from tbfl_cvx._convex.kernels.dual import correlations, dual_norm, duality_gap, penalty, residual_of
-from tbfl_cvx._convex.kernels.fused import fused_lasso
-from tbfl_cvx._convex.kernels.newton import count_runs, newton
-from tbfl_cvx._core.compiler import dot, kernel, subtract
-from tbfl_cvx._core.types import Bools, Floats, Ints
+from tbfl_cvx._convex.kernels import newton
+from tbfl_cvx._convex.kernels.response import Response
+from tbfl_cvx._convex.kernels.sweep import sweep, working_set, workspace
+from tbfl_cvx._core.types import Floats
 
-# A block where a predictor (nearly) vanishes gets this share of its largest curvature.
-# Overstating curvature is safe: it shortens the update and leaves the fixed point alone.
-LEAST_CURVATURE = 1e-8
-# The working set takes at least this many new predictors in a round, and at most doubles.
-LEAST_NEWCOMERS = 50
 # A round makes up to this many sweeps, and one more for each so many predictors, before Newton.
 # That is about as much time in sweeps as in one Newton step.
 LEAST_SWEEPS, PREDICTORS_PER_SWEEP = 4, 16
@@ -20,148 +19,98 @@ LEAST_SWEEPS, PREDICTORS_PER_SWEEP = 4, 16
 # of what the round's sweeps did. With collinear predictors the sweeps gain little, and it is an
 # active-set method; with more runs than rows the steps gain little, and it is coordinate descent.
 WORTH_A_STEP, MOST_STEPS = 0.05, 100
+# With nearly a run for each row, Newton's system is close to singular, and its step is mostly along
+# directions that soon leave the pattern. It is then damped by this share of the relative gap.
+DAMPING = 1e-3
+# A step that is still no descent after this many quarterings stops at the first kink.
+BACKTRACKS = 20
 # Rounds that lower neither objective nor gap before the solver concludes that rounding rules.
 PATIENCE = 8
 
 
-@kernel
-def best_path(
-    norms: Floats, v: Floats, path: Floats, fuse: Floats, shrink: Floats, out: Floats, work: Floats
-) -> None:
-    """Minimise over one predictor's `path`, given its correlations `v` with the residual.
+class Descent:
+    """Improves one response's levels `beta` in place.
 
-    `work` has shape (9, 4 * blocks + 4).
+    `shortest` is the least of its norms that is not zero.
     """
-    weight, linear, largest = work[5, : len(path)], work[6, : len(path)], 0.0
-    mass = pull = 0.0
-    for i in range(len(path)):
-        largest = max(largest, norms[i])
-    for i in range(len(path)):
-        weight[i] = max(norms[i], LEAST_CURVATURE * largest) if largest > 0.0 else 1.0
-        linear[i] = v[i] + weight[i] * path[i] if largest > 0.0 else 0.0
-        mass, pull = mass + weight[i], pull + linear[i] ** 2 / weight[i]
-    # No gradient along the way to the minimum exceeds this, so it serves for an infinite weight.
-    enough = 4 * np.sqrt(mass * pull)
-    for i in range(len(path)):
-        work[7, i], work[8, i] = min(fuse[i], enough), min(shrink[i], enough)
-    fused_lasso(weight, linear, work[7], work[8], out, work)
 
+    def __init__(self, response: Response, beta: Floats, shortest: float) -> None:
+        self.response, self.beta, self.sweeps = response, beta, 0
+        self._shortest, self._work = shortest, workspace(beta)
+        self._residual = response.residual(beta)
 
-@kernel
-def sweep(
-    x: Floats,
-    norms: Floats,
-    starts: Ints,
-    working: Bools,
-    beta: Floats,
-    residual: Floats,
-    fuse: Floats,
-    shrink: Floats,
-) -> int:
-    """Minimise over each working predictor in turn. Updates `beta` and `residual` in place.
+    def run(self, tol: float, cap: float, resolution: float, max_sweeps: int) -> None:
+        """Go on until the gap is at most `tol` of the objective, or of `cap` if that is less.
 
-    Returns the number of levels that became or ceased to be zero, or tied to the one before.
-    """
-    blocks, changes = beta.shape[1], 0
-    v, new, work = np.empty(blocks), np.empty(blocks), np.empty((9, 4 * blocks + 4))
-    for j in range(len(beta)):
-        if not working[j]:
-            continue
-        column, path = x[j], beta[j]
-        for i in range(blocks):
-            v[i] = dot(column, residual, starts[i], starts[i + 1])
-        best_path(norms[j], v, path, fuse[j], shrink[j], new, work)
-        for i in range(blocks):
-            changes += (new[i] == 0.0) != (path[i] == 0.0)
-        for i in range(blocks - 1):
-            changes += (new[i + 1] == new[i]) != (path[i + 1] == path[i])
-        for i in range(blocks):
-            if new[i] != path[i]:
-                subtract(residual, new[i] - path[i], column, starts[i], starts[i + 1])
-                path[i] = new[i]
-    return changes
-
-
-@kernel
-def working_set(v: Floats, beta: Floats, fuse: Floats, shrink: Floats) -> Bools:
-    """Choose the predictors in use, and the unused ones that violate optimality most."""
-    working, violation, used = np.zeros(len(v), np.bool_), np.zeros(len(v)), 0
-    for j in range(len(v)):
-        for i in range(beta.shape[1]):
-            working[j] |= beta[j, i] != 0.0
-        used += working[j]
-        if not working[j]:
-            violation[j] = dual_norm(v[j], fuse[j], shrink[j], 1.0, 0.0)
-    for _ in range(max(LEAST_NEWCOMERS, used)):
-        worst = 0
-        for j in range(len(v)):
-            worst = j if violation[j] > violation[worst] else worst
-        if violation[worst] <= 1.0:
-            break
-        working[worst], violation[worst] = True, 0.0
-    return working
-
-
-@kernel
-def descend(
-    x: Floats,
-    z: Floats,
-    rest: Floats,
-    norms: Floats,
-    starts: Ints,
-    mask: Bools,
-    levels: Floats,
-    on_jumps: Floats,
-    on_levels: Floats,
-    tol: float,
-    resolution: float,
-    caps: Floats,
-    max_sweeps: int,
-) -> int:
-    """Improve each response's `levels` in place until its relative gap is at most `tol`.
-
-    The gap is relative to the objective, or to its entry in `caps` if that is less. At least one
-    sweep is made, so that a warm start from any solver ends with exact zeros. Returns the most
-    sweeps that a response took.
-    """
-    most, shortest = 0, np.inf
-    for j in range(len(norms)):
-        for i in range(norms.shape[1]):
-            shortest = min(shortest, norms[j, i]) if norms[j, i] > 0.0 else shortest
-    for h in range(len(z)):
-        beta, least_value, least_gap = levels[h], np.inf, np.inf
-        fuse, shrink, sweeps, stalled = on_jumps[h], on_levels[h], 0, 0
-        while sweeps < max_sweeps and stalled < PATIENCE:
-            residual = residual_of(x, z[h], starts, beta)
-            v = correlations(x, residual, starts, mask[h])
-            loss = (dot(residual, residual, 0, len(residual)) + rest[h]) / 2
-            value = loss + penalty(beta, fuse, shrink)
-            # An unpenalised direction is settled once a step along it would gain far less than tol.
-            slack = tol * np.sqrt(loss * shortest)
-            gap = duality_gap(loss, v, beta, fuse, shrink, slack)
-            if sweeps > 0 and gap <= max(tol * min(value, caps[h]), resolution * value) / 2:
-                break
+        At least one sweep is made, so that a warm start from any solver ends with exact zeros.
+        """
+        response, beta = self.response, self.beta
+        least_value, least_gap, stalled = inf, inf, 0
+        while self.sweeps < max_sweeps and stalled < PATIENCE:
+            v = response.correlations(self._residual)
+            loss, penalty = response.loss(self._residual), response.penalty(beta)
+            value = gap = loss + penalty
+            if self.sweeps or penalty:
+                # An unpenalised direction is settled once a step would gain far less than tol.
+                gap = response.gap(beta, loss, penalty, v, tol * sqrt(loss * self._shortest))
+            if self.sweeps and gap <= max(tol * min(value, cap), resolution * value) / 2:
+                return
             stalled = 0 if value < least_value or gap < least_gap else stalled + 1
             least_value, least_gap = min(value, least_value), min(gap, least_gap)
+            self._round(v, value, gap, max_sweeps)
 
-            working, size = working_set(v, beta, fuse, shrink), 0
-            for j in range(len(working)):
-                size += working[j]
-            planned = 1 if size <= 1 else LEAST_SWEEPS + size // PREDICTORS_PER_SWEEP
-            for _ in range(min(planned, max_sweeps - sweeps)):
-                sweeps += 1
-                if sweep(x, norms, starts, working, beta, residual, fuse, shrink) == 0:
-                    break  # On a settled pattern, one Newton step does the rest.
-            if size == 0 or (size == 1 and sweeps == 1):  # One predictor's update is exact.
-                continue
-            swept = value - (dot(residual, residual, 0, len(residual)) + rest[h]) / 2
-            swept -= penalty(beta, fuse, shrink)
-            for _ in range(MOST_STEPS):
-                # Far more runs than rows is a singular system, and too large a one.
-                if count_runs(beta) > 2 * len(residual) + len(starts):
-                    break
-                gain, shrank = newton(x, z[h], starts, working, beta, fuse, shrink)
-                if not shrank or gain < WORTH_A_STEP * swept:
-                    break
-        most = max(most, sweeps)
-    return most
+    def _round(self, v: Floats, value: float, gap: float, max_sweeps: int) -> None:
+        r, beta = self.response, self.beta
+        working = working_set(v, beta, r.fuse, r.shrink)
+        size = np.count_nonzero(working)
+        planned = 1 if size <= 1 else LEAST_SWEEPS + size // PREDICTORS_PER_SWEEP
+        arguments = r.x, r.norms, r.starts, working, beta, self._residual, r.fuse, r.shrink
+        for _ in range(min(planned, max_sweeps - self.sweeps)):
+            self.sweeps += 1
+            if sweep(*arguments, self._work) == 0:
+                break  # On a settled pattern, one Newton step does the rest.
+        self._residual = r.residual(beta)  # Afresh, or rounding would pile up in it.
+        if size > 1 or (size == 1 and self.sweeps > 1):  # One predictor's update is exact.
+            self._newton_steps(value, gap)
+
+    def _newton_steps(self, before_sweeps: float, gap: float) -> None:
+        r, beta, rows = self.response, self.beta, len(self._residual)
+        value, runs = r.loss(self._residual) + r.penalty(beta), newton.count_runs(beta)
+        worthwhile = WORTH_A_STEP * (before_sweeps - value)
+        if runs > 2 * rows + len(r.starts):  # A singular system, and too large a one.
+            return
+        for _ in range(MOST_STEPS):
+            crowded = 2 * runs > rows and beta.size > rows and gap > 0
+            damping = DAMPING * gap / before_sweeps if crowded else 0.0
+            step = r.newton_step(beta, r.correlations(self._residual), damping)
+            before, value = value, self._advance(step, value)
+            runs_before, runs = runs, newton.count_runs(beta)
+            if runs >= runs_before or before - value < worthwhile:
+                return
+
+    def _advance(self, step: Floats, value: float) -> float:
+        """Take as much of a step as lowers the objective, and return that objective."""
+        r, beta, length = self.response, self.beta, 1.0
+        for attempt in range(BACKTRACKS + 1):
+            moved = newton.move(beta, step, length, r.fuse, r.shrink)
+            residual = r.residual(moved)
+            after = r.loss(residual) + r.penalty(moved)
+            if after <= value * (1 + 1e-14):  # The last steps gain less than the rounding error.
+                beta[:], self._residual = moved, residual
+                return after
+            if not attempt:
+                # Up to the first kink it can only fall. Passing that by a hair makes the tie exact.
+                safe = _first_kink(beta, step) * (1 + 1e-12)
+            if length <= safe:
+                break
+            length = max(length / 4, safe) if attempt < BACKTRACKS - 1 else safe
+        return value
+
+
+def _first_kink(beta: Floats, step: Floats) -> float:
+    """Return the length of step at which a run first meets its neighbour or zero, at most 1."""
+    length = 1.0
+    for values, changes in ((beta, step), (np.diff(beta), np.diff(step))):
+        closing = values * changes < 0
+        length = (-values[closing] / changes[closing]).min(initial=length)
+    return length

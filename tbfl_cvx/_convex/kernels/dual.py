@@ -1,12 +1,10 @@
-"""The objective's parts, the penalty's dual norm, and the duality gap."""
+"""The objective's parts, and the penalty's dual norm."""
 
 import numpy as np
 
-from tbfl_cvx._core.compiler import dot, kernel, subtract
+from tbfl_cvx._core.compiler import kernel
 from tbfl_cvx._core.types import Bools, Floats, Ints
-
-# A few units in the last place.
-ROUNDING = 1e-15
+from tbfl_cvx._core.vectors import dot, subtract
 
 
 @kernel
@@ -85,56 +83,3 @@ def largest_dual_norm(
     for j in range(len(v)):
         at_least = dual_norm(v[j], fuse[j], shrink[j], at_least, slack)
     return at_least
-
-
-@kernel
-def duality_gap(
-    loss: float, v: Floats, beta: Floats, fuse: Floats, shrink: Floats, slack: float
-) -> float:
-    """Return the objective at `beta` minus the lower bound from its scaled residual.
-
-    The gap is a sum of non-negative terms, so the size of the response does not cancel in it.
-    """
-    norm, paid = largest_dual_norm(v, fuse, shrink, 1.0, slack), 0.0
-    for j in range(len(v)):
-        paid += dot(v[j], beta[j], 0, v.shape[1])
-    return loss * (1 - 1 / norm) ** 2 + max(penalty(beta, fuse, shrink) - paid / norm, 0.0)
-
-
-@kernel
-def certify(
-    x: Floats,
-    z: Floats,
-    rest: Floats,
-    norms: Floats,
-    starts: Ints,
-    mask: Bools,
-    beta: Floats,
-    fuse: Floats,
-    shrink: Floats,
-) -> Floats:
-    """Return every response's objective, its gap, and how far rounding can have moved that.
-
-    Rounding enters the residual in proportion to the terms that make it up. It enters the
-    correlations too, which can hide a dual point's excess over the least weight.
-    """
-    out = np.empty((3, len(z)))
-    for h in range(len(z)):
-        residual = residual_of(x, z[h], starts, beta[h])
-        v = correlations(x, residual, starts, mask[h])
-        squares = dot(residual, residual, 0, len(residual)) + rest[h]
-        out[0, h] = squares / 2 + penalty(beta[h], fuse[h], shrink[h])
-        out[1, h] = duality_gap(squares / 2, v, beta[h], fuse[h], shrink[h], 0.0)
-        terms, hidden = np.sqrt(dot(z[h], z[h], 0, len(residual)) + rest[h]), 0.0
-        for j in range(len(x)):
-            column, fitted, least = 0.0, 0.0, np.inf
-            for i in range(len(starts) - 1):
-                column, fitted = column + norms[j, i], fitted + norms[j, i] * beta[h, j, i] ** 2
-                weight = max(fuse[h, j, i], shrink[h, j, i])
-                least = min(least, weight) if weight > 0.0 else least
-            terms, hidden = (
-                terms + np.sqrt(fitted),
-                max(hidden, np.sqrt(column) / least * mask[h, j]),
-            )
-        out[2, h] = ROUNDING * np.sqrt(squares) * (terms + hidden * out[0, h])
-    return out

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from tbfl_cvx._core.compiler import dot, kernel, subtract
+from tbfl_cvx._core.compiler import kernel
 from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._core.vectors import dot, subtract
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 
 from tbfl_cvx._convex.blocks import Reduced, by_predictor, reduce
 from tbfl_cvx._convex.formulation import BYTES_PER_CVXPY_ENTRY, block_diagonal, difference_matrix
+from tbfl_cvx._convex.kernels.sweep import working_set
 from tbfl_cvx._convex.objective import Objective
 from tbfl_cvx._convex.solvers import restricted
 from tbfl_cvx._convex.solvers.calling import Programme
@@ -45,16 +46,11 @@ def solve(problem: Objective, solver: str, settings: dict[str, Any], n_jobs: int
 
 def _wanted(problem: Objective, levels: Floats) -> Bools:
     """Return the coefficients in use, and the unused ones that violate optimality most."""
-    from tbfl_cvx._convex.kernels.descent import working_set
-    from tbfl_cvx._convex.kernels.dual import correlations, residual_of
-
-    blocks, wanted = problem.reduced, []
-    each = zip(blocks.z, problem.data.mask, by_predictor(levels), *problem.weights, strict=True)
-    for z, free, beta, fuse, shrink in each:
-        v = correlations(
-            blocks.x, residual_of(blocks.x, z, blocks.starts, beta), blocks.starts, free
-        )
-        wanted.append(working_set(v, beta, fuse, shrink))
+    wanted = []
+    for h, beta in enumerate(by_predictor(levels)):
+        response = problem.response(h)
+        v = response.correlations(response.residual(beta))
+        wanted.append(working_set(v, beta, response.fuse, response.shrink))
     return np.array(wanted)
 
 

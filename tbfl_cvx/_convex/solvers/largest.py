@@ -12,17 +12,14 @@ from tbfl_cvx.penalties import Fused
 
 def largest_lambda(problem: Objective, weight1: float, weight2: float) -> float:
     """Return the least t at which lambdas ``(t weight1, t weight2)`` leave a penalty of zero."""
-    from tbfl_cvx._convex.kernels import dual
-
     if not problem.provable:
         raise ValueError("The largest useful lambda is known only for built-in parts.")
     posed, data = problem.with_lambdas(weight1, weight2), problem.data
     free = any(unpenalised(posed, h) for h in range(data.p_y))
     if posed.least_squares and not free:
-        blocks, norm = posed.reduced, 0.0
-        for z, mask, fuse, shrink in zip(blocks.z, data.mask, *posed.weights, strict=True):
-            v = dual.correlations(blocks.x, z, blocks.starts, mask)
-            norm = dual.largest_dual_norm(v, fuse, shrink, norm, np.inf)
+        norm = 0.0
+        for response in map(posed.response, range(data.p_y)):
+            norm = response.dual_norm(response.correlations(response.z), norm)
         return norm
     if posed.least_squares or not free:  # The loss's slope, at the unpenalised fit.
         slopes = 2 * data.y if posed.loss.power == 2 else np.sign(data.y)

@@ -7,7 +7,7 @@ from tbfl_cvx._convex.objective import Objective
 from tbfl_cvx._convex.projection import each_block, exact_residual
 from tbfl_cvx._convex.scales import RESOLUTION
 from tbfl_cvx._convex.solvers.largest import largest_lambda
-from tbfl_cvx._convex.solvers.outcome import ITERATION_LIMIT, OPTIMAL, Outcome, combine
+from tbfl_cvx._convex.solvers.outcome import ITERATION_LIMIT, OPTIMAL, Outcome
 from tbfl_cvx._convex.theta import hold
 from tbfl_cvx._core.parallel import spread
 from tbfl_cvx._core.types import Floats
@@ -17,8 +17,7 @@ MOST_SWEEPS = 100_000
 # Lambdas this many times below their largest useful values are approached in steps of this factor,
 # each solved to this gap.
 FAR_BELOW, APPROACH_FACTOR, APPROACH_GAP = 1000.0, 3.0, 1e-3
-# Responses go to the kernel in batches of about this many predictor values. Between batches,
-# Python can report progress and see Ctrl-C.
+# Responses go to a worker in batches of about this many predictor values.
 BATCH_VALUES = 100_000
 
 
@@ -30,10 +29,9 @@ def solve(
     n_jobs: int = 1,
 ) -> Outcome:
     """Solve, starting from the levels `start` or from zero."""
-    from tbfl_cvx._convex.kernels.descent import descend
+    from tbfl_cvx._convex.kernels.descent import Descent
 
-    blocks, mask = problem.reduced, problem.data.mask
-    fuse, shrink = problem.weights
+    blocks = problem.reduced
     start = _approach(problem, n_jobs) if start is None and max_iter is None else start
     paths = by_predictor(np.zeros(problem.shape) if start is None else hold(problem, start))
     if not problem.penalised:  # Least squares in each block.
@@ -43,18 +41,20 @@ def solve(
                     beta += projection.fit(exact_residual(problem, h, beta))[0]
         return Outcome(by_block(paths), OPTIMAL, 1)
 
-    def solve_batch(batch: slice) -> Outcome:
-        levels, limit = paths[batch].copy(), max_iter or MOST_SWEEPS
-        sweeps = descend(
-            blocks.x, blocks.z[batch], blocks.rest[batch], blocks.norms, blocks.starts,
-            mask[batch], levels, fuse[batch], shrink[batch], tol, RESOLUTION, caps[batch], limit,
-        )  # fmt: skip
-        return Outcome(levels, OPTIMAL if sweeps < limit else ITERATION_LIMIT, sweeps)
+    limit, caps = max_iter or MOST_SWEEPS, blocks.variances * problem.data.n / 2
+    shortest = blocks.norms.min(where=blocks.norms > 0, initial=np.inf)
 
-    size, caps = max(1, BATCH_VALUES // blocks.x.size), blocks.variances * problem.data.n / 2
-    batches = [slice(h, h + size) for h in range(0, len(paths), size)]
-    outcomes = spread(solve_batch, batches, n_jobs, "Solving Step I")
-    return combine(by_block(np.concatenate([each.levels for each in outcomes])), outcomes)
+    def solve_one(h: int) -> int:
+        descent = Descent(problem.response(h), paths[h], shortest)
+        descent.run(tol, caps[h], RESOLUTION, limit)
+        return descent.sweeps
+
+    size, every = max(1, BATCH_VALUES // blocks.x.size), range(len(paths))
+    batches = [every[h : h + size] for h in every[::size]]
+    sweeps = max(
+        spread(lambda batch: max(map(solve_one, batch)), batches, n_jobs, "Solving Step I")
+    )
+    return Outcome(by_block(paths), OPTIMAL if sweeps < limit else ITERATION_LIMIT, sweeps)
 
 
 def _approach(problem: Objective, n_jobs: int) -> Floats | None:

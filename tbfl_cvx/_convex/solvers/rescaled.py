@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from tbfl_cvx._convex.blocks import Reduced
+from tbfl_cvx._convex.kernels.response import Response
 from tbfl_cvx._core.types import Bools, Floats, Ints
 
 
@@ -29,14 +30,11 @@ class Predictors:
         return sums
 
 
-@dataclass(frozen=True, eq=False)
-class Response:
+@dataclass(eq=False, kw_only=True)
+class Rescaled(Response):
     """A response of unit norm per block, with weights that leave the minimiser unchanged."""
 
     predictors: Predictors
-    z: Floats
-    fuse: Floats  # (free predictors, blocks), as is `shrink`
-    shrink: Floats
     units: Floats  # (free predictors, 1): the factor back to the data's units
 
     def restore(self, beta: Floats) -> Floats:
@@ -48,7 +46,7 @@ class Response:
 
 def rescale(
     blocks: Reduced, mask: Bools, weights: tuple[Floats, Floats], batch: list[int]
-) -> dict[int, Response]:
+) -> dict[int, Rescaled]:
     """Rescale the responses in `batch`, leaving out those with nothing to fit."""
     count, shared, responses = len(blocks.starts) - 1, {}, {}
     for h in batch:
@@ -67,5 +65,8 @@ def rescale(
         fuse, shrink = (np.minimum(w[h, free] / predictors.sizes / size, ceiling) for w in weights)
         pinned = np.maximum(fuse, shrink).min(axis=1, keepdims=True) == ceiling
         units = ~pinned * size / predictors.sizes
-        responses[h] = Response(predictors, blocks.z[h] / size, fuse, shrink, units)
+        responses[h] = Rescaled(
+            predictors.x, predictors.norms, blocks.starts, blocks.z[h] / size, 0.0, free[free],
+            fuse, shrink, predictors=predictors, units=units,
+        )  # fmt: skip
     return responses

@@ -16,7 +16,7 @@ from scipy import sparse
 from tbfl_cvx._convex.blocks import Reduced
 from tbfl_cvx._convex.solvers.calling import Programme
 from tbfl_cvx._convex.solvers.outcome import Outcome
-from tbfl_cvx._convex.solvers.rescaled import Response
+from tbfl_cvx._convex.solvers.rescaled import Rescaled
 from tbfl_cvx._core.errors import SolverError
 from tbfl_cvx._core.types import Bools, Floats, Ints
 
@@ -56,7 +56,7 @@ class _Round:
 class _Search:
     """One response's working set, and its latest answer."""
 
-    response: Response
+    response: Rescaled
     working: Bools
     outcome: Outcome
     least: float = np.inf  # the objective when jumps last left the set
@@ -69,18 +69,15 @@ class _Search:
         Once none would take another, the restricted optimum is the optimum, since the penalty is
         a sum over predictors.
         """
-        from tbfl_cvx._convex.kernels import dual
-
-        fuse, shrink, beta = self.response.fuse, self.response.shrink, self.outcome.levels
-        residual, v = _correlate(self.response, beta)
-        loss = residual @ residual / 2
-        value = loss + dual.penalty(beta, fuse, shrink)
-        wanted = _wanted(self.response.predictors.norms, v, beta, fuse, shrink)
+        response, beta = self.response, self.outcome.levels
+        residual, penalty = response.residual(beta), response.penalty(beta)
+        v, loss = response.correlations(residual), response.loss(residual)
+        value, wanted = loss + penalty, abs(np.diff(response.best_paths(beta, v), prepend=0.0))
         outside = np.where(self.working, 0.0, wanted)
         # A round's tolerance is relative to the objective before it, which must be much the same.
         if not outside.any() and value >= self.posed_at / 2:
             # Products square the predictors' condition number, so Clarabel's word is not enough.
-            self.proven = dual.duality_gap(loss, v, beta, fuse, shrink, 0.0) <= PROVEN_GAP * value
+            self.proven = response.gap(beta, loss, penalty, v) <= PROVEN_GAP * value
             return None
         if value < (1 - PROGRESS) * self.least:
             self.working, self.least = self.working & (wanted > 0), value
@@ -98,7 +95,7 @@ class _Search:
         (owner, first), live = np.nonzero(working), np.logical_or.accumulate(working, axis=1)
         stretch = np.where(live, working.cumsum().reshape(working.shape) - 1, -1)
         origin = self.outcome.levels[working]
-        v = _correlate(self.response, live * origin[stretch])[1]
+        v = self.response.correlations(self.response.residual(live * origin[stretch]))
         pull, on_levels = (np.bincount(stretch[live], scale * each[live]) for each in (v, shrink))
         gram = scale * _gram(self.response.predictors.products, stretch, owner, first)
         weights = np.append(scale * fuse[working], on_levels)
@@ -111,7 +108,7 @@ def responses_per_call(blocks: Reduced) -> int:
     return 0 if wide or blocks.x.size < LEAST_VALUES else max(1, CALL_VALUES // blocks.x.size)
 
 
-def solve(responses: dict[int, Response], settings: dict[str, Any]) -> dict[int, Outcome]:
+def solve(responses: dict[int, Rescaled], settings: dict[str, Any]) -> dict[int, Outcome]:
     """Return levels as (predictors, blocks), leaving out responses that need a whole solve."""
     searches = {
         h: _Search(each, np.zeros(each.fuse.shape, bool), Outcome(np.zeros(each.fuse.shape)))
@@ -142,25 +139,6 @@ def _grow(searches: list[_Search], settings: dict[str, Any]) -> None:
         steps = np.split(outcome.levels, np.cumsum([len(each.pull) for each in rounds])[:-1])
         for search, round_, own in zip(searches, rounds, steps, strict=True):
             search.outcome = replace(outcome, levels=round_.levels(own))
-
-
-def _correlate(response: Response, beta: Floats) -> tuple[Floats, Floats]:
-    """Return the residual of the levels `beta`, and ``X_i' r_i`` for every block."""
-    from tbfl_cvx._convex.kernels.dual import correlations, residual_of
-
-    x, starts = response.predictors.x, response.predictors.starts
-    residual = residual_of(x, response.z, starts, beta)
-    return residual, correlations(x, residual, starts, np.ones(len(beta), bool))
-
-
-def _wanted(norms: Floats, v: Floats, beta: Floats, fuse: Floats, shrink: Floats) -> Floats:
-    """Return the sizes of the jumps in each predictor's best path, with the others held still."""
-    from tbfl_cvx._convex.kernels.descent import best_path
-
-    best, work = np.empty(beta.shape), np.empty((9, 4 * beta.shape[1] + 4))
-    for j in range(len(beta)):
-        best_path(norms[j], v[j], beta[j], fuse[j], shrink[j], best[j], work)
-    return abs(np.diff(best, prepend=0.0))
 
 
 def _jumps_and_levels(owner: Ints) -> sparse.csr_array:

@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from tbfl_cvx._core.compiler import dot, kernel, subtract, vector_kernel
+from tbfl_cvx._core.compiler import kernel, vector_kernel
 from tbfl_cvx._core.types import Bools, Floats, Ints
+from tbfl_cvx._core.vectors import dot, subtract
 
 # The noise's state at the start of a segment is forgotten once it has decayed to this.
 FORGOTTEN = 1e-9

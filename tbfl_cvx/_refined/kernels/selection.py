@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from tbfl_cvx._core.compiler import dot, kernel, subtract
+from tbfl_cvx._core.compiler import kernel
 from tbfl_cvx._core.types import Bools, Floats, Ints
+from tbfl_cvx._core.vectors import dot, subtract
 
 # A standardised predictor with less than this share of its variation left is collinear.
 COLLINEAR = 1e-10

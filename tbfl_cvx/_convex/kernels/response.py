@@ -1,0 +1,67 @@
+"""One response's objective, which calls the kernels with the arrays that each of them needs."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tbfl_cvx._convex.kernels import dual, newton
+from tbfl_cvx._convex.kernels.sweep import best_path, workspace
+from tbfl_cvx._core.types import Bools, Floats, Ints
+
+
+@dataclass(eq=False)
+class Response:
+    """``(||z - x' beta||^2 + rest) / 2``, plus the weights times ``|jumps|`` and ``|beta|``."""
+
+    x: Floats  # (predictors, rows)
+    norms: Floats  # (predictors, blocks): the sums of squares of `x`
+    starts: Ints
+    z: Floats
+    rest: float  # the squares that no predictor can reach
+    free: Bools  # (predictors,)
+    fuse: Floats  # (predictors, blocks), as is `shrink`
+    shrink: Floats
+    products: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))  # see `newton_step`
+
+    def residual(self, beta: Floats) -> Floats:
+        """Return `z` minus the fitted values."""
+        return dual.residual_of(self.x, self.z, self.starts, beta)
+
+    def correlations(self, residual: Floats) -> Floats:
+        """Return ``v``: ``X_i' r_i`` for every block, and zero for predictors that are not free."""
+        return dual.correlations(self.x, residual, self.starts, self.free)
+
+    def loss(self, residual: Floats) -> float:
+        """Return half the sum of squares."""
+        return (residual.dot(residual) + self.rest) / 2
+
+    def penalty(self, beta: Floats) -> float:
+        """Return the fused and the l1 term together."""
+        return dual.penalty(beta, self.fuse, self.shrink)
+
+    def dual_norm(self, v: Floats, at_least: float, slack: float = np.inf) -> float:
+        """Return the larger of `at_least` and the penalty's dual norm of `v`."""
+        return dual.largest_dual_norm(v, self.fuse, self.shrink, at_least, slack)
+
+    def gap(
+        self, beta: Floats, loss: float, penalty: float, v: Floats, slack: float = 0.0
+    ) -> float:
+        """Return the objective at `beta` minus the lower bound from its scaled residual.
+
+        The gap is a sum of non-negative terms, so the size of the response does not cancel in it.
+        """
+        norm = self.dual_norm(v, 1.0, slack)
+        return loss * (1 - 1 / norm) ** 2 + max(penalty - np.vdot(v, beta) / norm, 0.0)
+
+    def best_paths(self, beta: Floats, v: Floats) -> Floats:
+        """Return each free predictor's best levels, with all the others held still."""
+        best, work = np.zeros(beta.shape), workspace(beta)
+        for j in np.flatnonzero(self.free):
+            best_path(self.norms[j], v[j], beta[j], self.fuse[j], self.shrink[j], best[j], work)
+        return best
+
+    def newton_step(self, beta: Floats, v: Floats, damping: float = 0.0) -> Floats:
+        """Return the step to the minimiser on the pattern of `beta`."""
+        return newton.newton_step(
+            self.x, v, self.starts, beta, self.fuse, self.shrink, self.products, damping
+        )
