@@ -19,14 +19,14 @@ from tbfl_cvx._core.data import (
     residuals,
 )
 from tbfl_cvx._core.display import Tabular
-from tbfl_cvx._core.text import printable
+from tbfl_cvx._core.text import counted, printable
 from tbfl_cvx._core.types import Bools, Floats, Ints
 from tbfl_cvx._core.version import package_versions
 from tbfl_cvx._refined.location import HIGHEST_LEVEL, critical_value
 from tbfl_cvx._results import tables
 from tbfl_cvx._results.networks import Network, networks
 from tbfl_cvx._results.prediction import predict
-from tbfl_cvx._results.sentences import sentences
+from tbfl_cvx._results.sentences import in_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -155,11 +155,8 @@ class Result(Tabular):
     def segment_labels(self) -> Any:
         """Each input row's segment, from 0. It is a Series if the input had an index."""
         labels = np.searchsorted(self.change_points, np.arange(input_length(self.data)), "right")
-        return (
-            labels
-            if self.data.index is None
-            else pd.Series(labels, self.data.index, name="segment")
-        )
+        index = self.data.index
+        return labels if index is None else pd.Series(labels, index, name="segment")
 
     def changes(self, level: float = 0.95) -> pd.DataFrame:
         """Return one row for each variable that changed at each point, the clearest first.
@@ -234,29 +231,23 @@ class Result(Tabular):
         save(self, path)
 
     def _heading(self) -> str:
-        count, data = len(self.change_points), self.data
+        changes, data = counted(len(self.change_points), "change point").capitalize(), self.data
         return (
-            f"{count or 'No'} change point{'' if count == 1 else 's'}: {printable(self.model)}, "
-            f"{self.method} method, {data.n} rows, {data.p_y} x {data.p_x} coefficients"
+            f"{changes}: {printable(self.model)}, {self.method} method, {data.n} rows, "
+            f"{data.p_y} x {data.p_x} coefficients"
         )
 
     def _shown(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                "row": self.change_points,
-                "strength": self.strengths,
-                "change (95% interval)": sentences(self),
-            }
-        )
+        return in_words(self)
 
     def _footing(self) -> str:
-        notes = "".join(f"Note: {note}\n" for note in self.notes)
-        return (
-            notes
-            + "\n" * bool(notes)
-            + headline(self.solution)
-            + ("\n" + GAP_MEANING) * self.solution.certified
-        )
+        lines = [f"Note: {note}" for note in self.notes]
+        if lines:
+            lines.append("")
+        lines.append(headline(self.solution))
+        if self.solution.certified:
+            lines.append(GAP_MEANING)
+        return "\n".join(lines)
 
 
 def breaks_of(result: Result) -> Ints:

@@ -30,10 +30,8 @@ class Record:
     @property
     def attributes(self) -> dict[str, str]:
         """The class's attribute for each saved field."""
-        return {
-            name: self.renamed.get(name, name)
-            for name in f"{self.fields} {self.since_version_2}".split()
-        }
+        names = f"{self.fields} {self.since_version_2}".split()
+        return {name: self.renamed.get(name, name) for name in names}
 
 
 RECORDS = {

@@ -6,6 +6,7 @@ from math import floor, log10
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from tbfl_cvx._core.data import coefficient_name, labels_of, only_time_varies
 from tbfl_cvx._core.display import cell
@@ -18,6 +19,14 @@ if TYPE_CHECKING:
 
 # A sentence tells of this many variables, and counts the rest.
 MOST_CLAUSES = 3
+# "From a to b" may miss the jump by this share of it. Beyond that the noise has drifted.
+DRIFT_SHARE = 0.25
+
+
+def in_words(result: Result) -> pd.DataFrame:
+    """Return the table that people read: each change's row, strength and sentence."""
+    columns = {"row": result.change_points, "strength": result.strengths}
+    return pd.DataFrame(columns | {"change (95% interval)": sentences(result)})
 
 
 def sentences(result: Result) -> list[str]:
@@ -55,16 +64,11 @@ def _clause(result: Result, jumps: Floats, trend: bool, i: int, h: int, j: int) 
             if result.changed[i, h].sum() > 1 and abs(jump) < np.diff(data.y[:, h]).std():
                 return ""
     elif data.p_x > 1:
-        subject = (
-            "the intercept"
-            if subject == "intercept"
-            else f"the coefficient {'of ' * (data.p_y == 1)}{subject}"
-        )
-    verb, (first, second, size) = (
-        "rose" if jump > 0 else "fell",
-        _rounded([before, after, abs(jump)], jump),
-    )
-    if abs(after - before - jump) <= abs(jump) / 4:
+        kind = "" if subject == "intercept" else "coefficient " + "of " * (data.p_y == 1)
+        subject = f"the {kind}{subject}"
+    verb = "rose" if jump > 0 else "fell"
+    first, second, size = _rounded([before, after, abs(jump)], jump)
+    if abs(after - before - jump) <= DRIFT_SHARE * abs(jump):
         return printable(f"{subject} {verb} from {first} to {second}")
     beside = f" (segment averages {first} and {second})" * bool(before != after)
     return printable(f"{subject} {verb} by {size}{beside}")
@@ -75,7 +79,5 @@ def _rounded(values: list[float], jump: float) -> list[str]:
     places = 2 - floor(log10(abs(jump))) if jump else 3
     if not -7 < places < 8:
         return [f"{value:.4g}" for value in values]
-    return [
-        f"{round(value, max(places, 0)) + 0.0:.{max(places, 0)}f}" if value else "0"
-        for value in values
-    ]
+    places = max(places, 0)
+    return [f"{round(value, places) + 0.0:.{places}f}" if value else "0" for value in values]

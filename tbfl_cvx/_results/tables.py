@@ -9,19 +9,23 @@ import pandas as pd
 
 from tbfl_cvx._core.data import coefficient_name, input_length, labels_of
 from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._refined.method import describe_given
 
 if TYPE_CHECKING:
     from tbfl_cvx._results.result import Result
+
+# Added to a divisor that is zero where there is no noise.
+TINY = 1e-300
 
 
 def changed_entries(result: Result) -> Ints:
     """Return rows of (change, response, predictor): by change, and then clearest first."""
     entries, jumps = np.argwhere(result.changed), jumps_of(result)
     if (errors := result.standard_errors) is not None:
-        size = 1 / (np.hypot(errors[1:], errors[:-1]) + 1e-300)
+        size = 1 / (np.hypot(errors[1:], errors[:-1]) + TINY)
     else:  # A file of version 1.
         x, y = result.data.x[:10_000], result.data.y[:10_000]
-        size = np.sqrt(np.square(x).mean(axis=0)) / (y.std(axis=0)[:, None] + 1e-300)
+        size = np.sqrt(np.square(x).mean(axis=0)) / (y.std(axis=0)[:, None] + TINY)
     clarity = np.nan_to_num(abs(jumps) * size)[tuple(entries.T)]
     return entries[np.lexsort((-clarity, entries[:, 0]))]
 
@@ -53,11 +57,8 @@ def segments(result: Result) -> pd.DataFrame:
     """Do the work of `Result.segments`."""
     data, errors = result.data, result.standard_errors
     if errors is None:  # A file of version 1.
-        from tbfl_cvx._refined.method import describe_given
-
-        errors = describe_given(data, np.searchsorted(data.rows, result.change_points).tolist())[
-            "standard_errors"
-        ]
+        breaks = np.searchsorted(data.rows, result.change_points)
+        errors = describe_given(data, breaks.tolist())["standard_errors"]
     i, h, j = np.nonzero(np.broadcast_to(data.mask, result.coefficients.shape))
     names = [coefficient_name(data, *each) for each in np.argwhere(data.mask)]
     bounds = np.array([0, *result.change_points, input_length(data)])

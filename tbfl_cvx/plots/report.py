@@ -16,7 +16,7 @@ from tbfl_cvx._core.display import as_html, html_table, html_text
 from tbfl_cvx._core.text import counted, printable
 from tbfl_cvx._diagnostics import diagnose
 from tbfl_cvx._results.result import Result
-from tbfl_cvx._results.sentences import sentences
+from tbfl_cvx._results.sentences import in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,10 +77,8 @@ def _image(caption: str, figure: "Figure") -> str:
 def write_report(result: Result, path: Path, title: str, notes: str = "") -> None:
     """Write one HTML page that needs no other file and runs no script."""
     heading = html.escape(printable(f"Change points in {title}"))
-    told = sentences(result)
-    table = pd.DataFrame(
-        {"row": result.change_points, "strength": result.strengths, "change (95% interval)": told}
-    )
+    table = in_words(result)
+    told = table.iloc[:, -1].tolist()
     verb, opening = ("is", "At") if len(told) == 1 else ("are", "The strongest is at")
     lead = f"There {verb} {counted(len(told), 'change point')} in {result.data.n:,} rows."
     if told:
@@ -103,12 +101,10 @@ def write_report(result: Result, path: Path, title: str, notes: str = "") -> Non
         name: name_of(v) if callable(v) else str(v)
         for name, v in (result.settings | result.tuning | result.versions).items()
     }
+    settings = pd.DataFrame(record.items(), columns=["name", "value"])
     for summary, content in (
         ("Diagnostics: the paper's assumptions, measured", as_html(diagnose(result))),
-        (
-            "Settings and versions",
-            html_table(pd.DataFrame({"name": list(record), "value": list(record.values())})),
-        ),
+        ("Settings and versions", html_table(settings)),
     ):
         parts.append(f"<details><summary>{summary}</summary>{content}</details>")
     write_text(
