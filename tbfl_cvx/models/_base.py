@@ -148,13 +148,8 @@ class Model:
         constraints : function, optional
             From CVXPY's jumps and levels, each (blocks, p_y p_x), to a list of constraints.
         """
-        return Problem(
-            self.data,
-            block_edges(self.data, block_size, edges),
-            lambda1,
-            lambda2,
-            **_given(loss, penalty, constraints),
-        )
+        blocks = block_edges(self.data, block_size, edges)
+        return Problem(self.data, blocks, lambda1, lambda2, **_given(loss, penalty, constraints))
 
     def fit(
         self,
@@ -222,14 +217,13 @@ class Model:
             Workers for responses and tuning values. The result does not depend on it.
         """
         parts = _given(loss, penalty, constraints)
-        method = (
-            "paper" if parts and method is REFINED else str(method) if method is REFINED else method
-        )
+        if method is REFINED:
+            method = "paper" if parts else "refined"
+        usual_noise = noise == "auto" or (method, noise) == ("paper", "independent")
         settings = Settings(
             method, block_size, lambda1, lambda2, edges, n_change_points, min_segment_length,
             sensitivity, jump_threshold, kappa, coefficient_threshold, gamma, validation_rows,
-            None if noise == "auto" or (method, noise) == ("paper", "independent") else noise,
-            parts,
+            None if usual_noise else noise, parts,
         )  # fmt: skip
         return fit(self.data, type(self).__name__, settings, Solving(solver, tuning_solver, n_jobs))
 

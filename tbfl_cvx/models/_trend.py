@@ -38,51 +38,48 @@ class LinearTrend(Model):
         shared: Shared = (),
     ) -> None:
         table = as_table(y, "y", missing)
-        columns = {"slope": (time := _time(table.index, len(table.values)))}
-        if period is not None:
-            steps = time / np.median(np.diff(time)) if len(time) > 1 else time
-            if not 2 <= positive(period, "period") <= (steps[-1] + 1) / 2:
-                raise ValueError(
-                    f"period must be at least 2, and fit twice into the data's {steps[-1] + 1:.0f} "
-                    f"steps, but it is {period}."
-                )
-            for k in range(1, min(int(period / 2), MOST_HARMONICS) + 1):
-                columns[f"season cos {k}"] = np.cos(2 * np.pi * k * steps / period)
-                if 2 * k < period:
-                    columns[f"season sin {k}"] = np.sin(2 * np.pi * k * steps / period)
-        x = Table(np.column_stack(list(columns.values())), tuple(columns), None)
-        super().__init__(
-            table,
-            x,
-            intercept=True,
-            missing=missing,
-            shared=[*list(columns)[1:], *np.ravel(shared).tolist()],
+        time = _time(table.index, len(table.values))
+        season = {} if period is None else _season(time, period)
+        x = Table(np.column_stack([time, *season.values()]), ("slope", *season), None)
+        shared = [*season, *np.ravel(shared).tolist()]
+        super().__init__(table, x, intercept=True, missing=missing, shared=shared)
+
+
+def _season(time: Floats, period: float) -> dict[str, Floats]:
+    """Return the cosines and sines of a season, by name."""
+    steps = time / np.median(np.diff(time)) if len(time) > 1 else time
+    if not 2 <= positive(period, "period") <= (steps[-1] + 1) / 2:
+        raise ValueError(
+            f"period must be at least 2, and fit twice into the data's {steps[-1] + 1:.0f} steps, "
+            f"but it is {period}."
         )
+    waves = {}
+    for k in range(1, min(int(period / 2), MOST_HARMONICS) + 1):
+        waves[f"season cos {k}"] = np.cos(2 * np.pi * k * steps / period)
+        if 2 * k < period:
+            waves[f"season sin {k}"] = np.sin(2 * np.pi * k * steps / period)
+    return waves
 
 
 def _time(index: pd.Index | None, n: int) -> Floats:
-    if index is not None and index.inferred_type in ("date", "datetime"):
+    if index is None or n < 3:
+        return np.arange(float(n))
+    if index.inferred_type in ("date", "datetime"):
         index = pd.DatetimeIndex(pd.to_datetime(index, utc=True))
-    numeric = index is not None and index.dtype.kind in "iuf"
-    if (
-        index is None
-        or n < 3
-        or not (numeric or index.dtype.kind in "mM" or isinstance(index, pd.PeriodIndex))
-    ):
+    if not (index.dtype.kind in "iufmM" or isinstance(index, pd.PeriodIndex)):
         return np.arange(float(n))
     if index.hasnans or not (index.is_monotonic_increasing and index.is_unique):
         raise ValueError(
             "A trend needs times that rise from row to row, and the index has some that are "
             "missing, repeated or out of order. Mend it, or drop it to count rows instead."
         )
-    if numeric:
+    if index.dtype.kind in "iuf":
         return (index - index[0]).to_numpy(float)
     if isinstance(index, pd.DatetimeIndex):
         if index.equals(pd.bdate_range(index[0], periods=n, normalize=False)):
             return np.arange(float(n))
-        if (months := index.tz_localize(None).to_period("M")).is_unique and (
-            index.day.nunique() == 1 or index.is_month_end.all()
-        ):
+        months = index.tz_localize(None).to_period("M")
+        if months.is_unique and (index.day.nunique() == 1 or index.is_month_end.all()):
             index = months
     ticks = (index.asi8 - index.asi8[0]).astype(float)
     return ticks / np.median(np.diff(ticks))
