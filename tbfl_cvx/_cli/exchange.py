@@ -64,28 +64,16 @@ def export(
 
     def solve() -> tb.Solution:
         if is_saved_result(file):
-            chosen = (
-                lambda1,
-                lambda2,
-                block_size,
-                model,
-                columns,
-                response,
-                predictors,
-                order,
-                shared,
-                parts or None,
-            )
-            if any(value is not None for value in chosen):
+            chosen = lambda1, lambda2, block_size, model, columns, response, predictors, order
+            if parts or any(value is not None for value in (*chosen, shared)):
                 raise ValueError("A saved result fixes the model, the blocks and the lambdas.")
             return tb.load(file).solution
         loaded, account = source.load()
         for line in [*describe(account), *(f"Warning: {note}" for note in loaded.data.notes)]:
             tell(line)
         n = loaded.data.n
-        blank = loaded.problem(
-            0, 0, default_block_size(n) if block_size is None else block_size, **parts
-        )
+        size = default_block_size(n) if block_size is None else block_size
+        blank = loaded.problem(0, 0, size, **parts)
         first = 2 * sqrt(blank.block_size * log(n)) / n if lambda1 is None else lambda1
         return blank.with_lambdas(first, first / 10 if lambda2 is None else lambda2).solve(solver)
 

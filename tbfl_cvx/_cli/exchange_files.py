@@ -44,12 +44,12 @@ def export(solution: Solution, folder: Path) -> list[str]:
 
     problem, data = solution.problem, solution.problem.data
     words = words_for(problem) if edited_parts(problem) or data.shared else {}
-    arrays = solution.theta, solution.levels, *problem.unit_weights
-    stacked = [each.transpose(0, 2, 1).reshape(-1, data.p_y) for each in arrays]
-    matrices = dict(
-        zip(MATRICES, [data.y, data.x, data.mask * 1.0, *stacked[:2], solution.dual], strict=True)
-    )
-    matrices |= zip(WEIGHTS, stacked[2:], strict=True) if words else {}
+    by_block = {"theta": solution.theta, "levels": solution.levels}
+    if words:
+        by_block |= zip(WEIGHTS, problem.unit_weights, strict=True)
+    arrays = {"y": data.y, "x": data.x, "mask": data.mask * 1.0, "dual": solution.dual}
+    arrays |= {name: a.transpose(0, 2, 1).reshape(-1, data.p_y) for name, a in by_block.items()}
+    matrices = {name: arrays[name] for name in MATRICES + WEIGHTS if name in arrays}
     numbers = {
         "version": VERSION if words else 1,
         "n": data.n,
@@ -67,13 +67,11 @@ def export(solution: Solution, folder: Path) -> list[str]:
         with replacing(folder / f"{name}.csv") as stream:
             np.savetxt(stream, matrix, fmt="%.17g", delimiter=",")
     with replacing(folder / "problem.mat") as stream:
-        savemat(
-            stream, matrices | {name: np.array(v, float) for name, v in numbers.items()} | words
-        )
+        doubles = {name: np.array(value, float) for name, value in numbers.items()}
+        savemat(stream, matrices | doubles | words)
+    guide = [*GUIDE, PARTS_GUIDE] if words else GUIDE
     names = {"responses": data.responses, "predictors": data.predictors}
-    description = (
-        {"format": FORMAT, "guide": GUIDE + [PARTS_GUIDE] * bool(words)} | numbers | words | names
-    )
+    description = {"format": FORMAT, "guide": guide} | numbers | words | names
     write_text(folder / "problem.json", json.dumps(description, indent=1) + "\n")
     return ["problem.json", "problem.mat", *(f"{name}.csv" for name in matrices)]
 

@@ -5,6 +5,8 @@ import math
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from tbfl_cvx._convex.parts import name_of
 from tbfl_cvx._core.atomic import write_text
 from tbfl_cvx._core.data import labels_of
@@ -21,6 +23,11 @@ def json_value(value: Any) -> Any:
     return value if isinstance(value, int | float | str) else cell(value)
 
 
+def json_rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return one JSON object for each row."""
+    return [{k: json_value(v) for k, v in row.items()} for row in frame.to_dict("records")]
+
+
 def as_json(result: Result, extras: dict[str, Any]) -> str:
     """Return the result as one JSON object."""
     solution = result.solution
@@ -34,10 +41,7 @@ def as_json(result: Result, extras: dict[str, Any]) -> str:
             [json_value(each) for each in labels_of(result.data, ends)]
             for ends in result.confidence_intervals()
         ],
-        "changes": [
-            {k: json_value(v) for k, v in row.items()}
-            for row in result.changes().to_dict("records")
-        ],
+        "changes": json_rows(result.changes()),
         "descriptions": sentences(result),
         "model": result.model,
         "method": result.method,

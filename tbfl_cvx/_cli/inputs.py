@@ -105,13 +105,9 @@ class Input:
         return model, account
 
     def _kind(self, responses: int) -> ModelName:
-        implied = (
-            REGRESSIONS[responses > 1]
-            if responses
-            else ModelName.trend
-            if self.period
-            else ModelName.mean
-        )
+        implied = ModelName.trend if self.period else ModelName.mean
+        if responses:
+            implied = ModelName.regression if responses == 1 else ModelName.multivariate
         kind = self.model or implied
         for name, kinds in APPLIES.items():
             if getattr(self, name) not in (None, []) and kind not in kinds:

@@ -48,25 +48,18 @@ class Outputs:
     def deliver(self, result: Result, source: str, account: dict[str, Any] | None = None) -> None:
         """Print the result, then write the files."""
         lines = [printable(in_flags(line)) for line in describe(account)] if account else []
-        result, original = replace(result, notes=list(map(in_flags, result.notes))), result
+        original = result  # It is saved with its notes as Python spells them.
+        result = replace(result, notes=list(map(in_flags, result.notes)))
         checks = working(lambda: diagnose(result)) if self.diagnose else None
         if self.json:
             extras = dict(account or {})
             extras["notes"] = [*map(in_flags, extras.get("notes", [])), *result.notes]
             if checks:
-                rows = checks.to_frame().to_dict("records")
-                extras["diagnostics"] = [
-                    {k: formats.json_value(v) for k, v in r.items()} for r in rows
-                ]
+                extras["diagnostics"] = formats.json_rows(checks.to_frame())
             print(formats.as_json(result, extras), flush=True)
         else:
-            print(
-                result,
-                *lines,
-                *(["", in_flags(repr(checks))] if checks else []),
-                sep="\n",
-                flush=True,
-            )
+            appendix = ["", in_flags(repr(checks))] if checks else []
+            print(result, *lines, *appendix, sep="\n", flush=True)
         if self.save:
             original.save(self.save)
         if self.csv:
