@@ -156,10 +156,8 @@ def _seconds(parts: Parts, units: dict[str, Floats], n: int) -> Floats:
     half = parts["half"].cells.astype(str).str.strip() if "half" in parts else pd.Series([""] * n)
     if "clock" in parts:
         found = parts["clock"].cells.astype(str).str.strip().str.extract(times.CLOCK)
-        hour, (minute, second) = (
-            found[0].astype(float),
-            found[[1, 2]].astype(float).fillna(0).T.values,
-        )
+        hour = found[0].astype(float)
+        minute, second = found[[1, 2]].astype(float).fillna(0).to_numpy().T
         half = found[3].fillna(half)
     letter = half.astype(str).str[:1].str.lower()
     hour = np.where(letter.isin(["a", "p"]), hour % 12 + 12 * (letter == "p"), hour)

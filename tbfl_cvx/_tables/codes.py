@@ -62,9 +62,11 @@ def spelling_notes(columns: list[Column]) -> list[str]:
         colons += [column.name] * any(text.startswith(":") for text in texts)
         if example := next((t for t in texts if FLAG.search(t) and t[0] != ":"), None):
             flagged[column.name] = example
-    notes = [
-        f"Flags on numbers, as in {example!r}, were ignored in {name_some(list(flagged))}."
-        for example in list(flagged.values())[:1]
-    ]
-    colon = f"The code ':' in {name_some(colons)} was read as missing, as by " + 'na_values=[":"].'
-    return notes + [colon] * bool(colons)
+    notes = []
+    if flagged:
+        example, names = next(iter(flagged.values())), name_some(list(flagged))
+        notes.append(f"Flags on numbers, as in {example!r}, were ignored in {names}.")
+    if colons:
+        names = name_some(colons)
+        notes.append(f"The code ':' in {names} was read as missing, as by na_values=[\":\"].")
+    return notes

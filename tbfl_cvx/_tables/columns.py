@@ -83,10 +83,8 @@ def make_column(name: str, given_name: str | None, cells: pd.Series, decimal: st
     column = Column(name, given_name, cells, *to_numbers(cells, decimal))
     other = "," if decimal == "." else "."
     for row in np.flatnonzero(column.wordy)[:1]:
-        if (
-            NUMBER[other].fullmatch(bare(text := str(cells[row])))
-            and times.key(name) not in times.TIME_NAMES
-        ):
+        text = str(cells[row])
+        if NUMBER[other].fullmatch(bare(text)) and times.key(name) not in times.TIME_NAMES:
             raise ValueError(
                 f"Row {row}, column {name!r} holds {text!r}, but the decimal mark is taken to be "
                 f'"{decimal}". Use one mark throughout, or give decimal="{other}".'

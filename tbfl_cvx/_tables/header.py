@@ -1,6 +1,7 @@
 """Tell the names of a table from its title and from its data."""
 
 import re
+from dataclasses import dataclass
 
 from tbfl_cvx._tables.cells import is_missing, is_number, is_value
 from tbfl_cvx._tables.delimiters import Rows, usual_width
@@ -12,8 +13,18 @@ UNIT = re.compile(
 )
 
 
-def find_header(rows: Rows, header: bool | None) -> tuple[list[str] | None, int, int, int]:
-    """Return any names, the first row of data, the number of columns, and of rows skipped."""
+@dataclass(frozen=True)
+class Header:
+    """What the top of a table holds."""
+
+    names: list[str] | None
+    first: int  # the first row of data
+    width: int  # the number of columns
+    skipped: int  # the rows above the data that give no names
+
+
+def find_header(rows: Rows, header: bool | None) -> Header:
+    """Find the names and the first row of data. `header` is what the caller said, if anything."""
     width = usual_width(rows)
     body = [row for row in rows[len(rows) // 2 :] if len(row) == width][:20]
     used = sum(any(row[j] for row in body) for j in range(width))
@@ -30,44 +41,45 @@ def find_header(rows: Rows, header: bool | None) -> tuple[list[str] | None, int,
         across = times_across(row[:width]) if all(j > i for j in wordy) else {}
         titled = not any(is_value(cell) for j, cell in enumerate(row) if j not in across)
         if across and titled and not (rows[i + 1 :] and times_across(rows[i + 1])):
-            return row[:width] + [""] * (width - len(row)), i + 1, width, i
+            return Header(_padded(row, width), i + 1, width, i)
     units = len(wordy) and first - 1 > wordy[0] and _is_units(rows[first - 1])
     place = next((i for i in reversed(wordy) if not (units and i == first - 1)), None)
     place = wide[-1] if place is None and wide else place
     if place is None and (header or (header is None and _numbers_as_names(rows[first:]))):
         place = first
     if place is None or (header is False and place == first):
-        return None, first, width, first
+        return Header(None, first, width, first)
     if header is False:
-        return None, place, width, place
-    names = rows[place][:width]
-    # R leaves out the name of its column of row names.
-    padded = ["", *names] if len(names) == width - 1 and used == width else names
+        return Header(None, place, width, place)
+    names = rows[place]
+    if len(names) == width - 1 and used == width:  # R leaves out the name of its row names.
+        names = ["", *names]
+    names = _padded(names, width)
     units_follow = bool(units and place == first - 2)
-    names = padded + [""] * (width - len(padded))
     below = rows[place + 1] if place + 1 < first else [""]
     # Under stacked names, pandas gives the name of the index a row of its own.
-    index_name = below[0] if _is_lone_name(below) and width > 1 else ""
+    index_name = below[0] if is_lone_text(below, width) else ""
     levels = [names]
     for row in reversed(rows[:place]):
         joined = [" ".join(cells) for cells in zip(*levels, strict=True)]
-        row = (row + [""] * width)[:width]
+        row = _padded(row, width)
         unnamed = any(above and not name.strip() for above, name in zip(row, joined, strict=True))
         if not any(row[1:]) or not (index_name or unnamed or len(set(joined)) < width):
             break
         levels.insert(0, row)
     names = _stacked(levels) if len(levels) > 1 else names
     first = place + 1 + (units_follow or bool(index_name))
-    return (
-        [index_name or names[0], *names[1:]],
-        first,
-        width,
-        first - len(levels) - bool(index_name),
-    )
+    skipped = first - len(levels) - bool(index_name)
+    return Header([index_name or names[0], *names[1:]], first, width, skipped)
 
 
-def _is_lone_name(row: list[str]) -> bool:
-    return not any(row[1:]) and not is_value(row[0]) and not is_missing(row[0])
+def is_lone_text(row: list[str], width: int) -> bool:
+    """Spot a row of a wider table with words in its first cell alone: a name, or a footnote."""
+    return width > 1 and not any(row[1:]) and not is_value(row[0]) and not is_missing(row[0])
+
+
+def _padded(row: list[str], width: int) -> list[str]:
+    return (row + [""] * width)[:width]
 
 
 def _stacked(levels: Rows) -> list[str]:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from tbfl_cvx._tables.cells import is_missing, is_value, proven_mark
+from tbfl_cvx._tables.cells import is_value, proven_mark
 from tbfl_cvx._tables.delimiters import Rows, find_delimiter, split
-from tbfl_cvx._tables.header import find_header
+from tbfl_cvx._tables.header import find_header, is_lone_text
 
 # The layout is worked out from this many lines at the top.
 SAMPLE_LINES = 200
@@ -49,14 +49,15 @@ def table_from_text(
         raise ValueError(f'The delimiter must be one character, "tab" or "space": {delimiter!r}.')
 
     rows = split(sample, delimiter)
-    names, first, width, title_lines = find_header(rows, header)
+    top = find_header(rows, header)
+    names, first, width = top.names, top.first, top.width
     if names is None and header is not False and (above := numbers[first]) > 0:
         names = _commented_names(lines[above - 1], delimiter, width)
     last = len(numbers)
-    while last > first + 1 and _is_footnote(split([lines[numbers[last - 1]]], delimiter)[0], width):
+    while last > first + 1 and is_lone_text(split([lines[numbers[last - 1]]], delimiter)[0], width):
         last -= 1
     kept = numbers[first:last]
-    notes = _notes(names, title_lines, kept, len(numbers) - last)
+    notes = _notes(names, top.skipped, kept, len(numbers) - last)
     body = [lines[i] for i in kept]
     # pandas is far faster at numbers, and is left to it once the decimal mark is beyond doubt.
     proven = proven_mark(cell for row in rows[first:] for cell in row)
@@ -71,21 +72,19 @@ def table_from_cells(cells: pd.DataFrame, notes: list[str], header: bool | None)
     def as_text(part: pd.DataFrame) -> Rows:
         return [[str(cell).strip() for cell in row] for row in part.to_numpy()]
 
-    names, first, width, above = find_header(as_text(cells[:SAMPLE_LINES]), header)
-    last = len(cells)
-    while last > first + 1 and _is_footnote(as_text(cells[last - 1 : last])[0], width):
+    top, last = find_header(as_text(cells[:SAMPLE_LINES]), header), len(cells)
+    while last > top.first + 1 and is_lone_text(as_text(cells[last - 1 : last])[0], top.width):
         last -= 1
-    columns = [column.infer_objects() for _, column in cells[first:last].items()]
-    notes = notes + _notes(names, above, cells.index[first:last].tolist(), len(cells) - last)
-    return RawTable(names, columns, notes=notes)
+    body = cells[top.first : last]
+    notes = notes + _notes(top.names, top.skipped, body.index.tolist(), len(cells) - last)
+    return RawTable(top.names, [column.infer_objects() for _, column in body.items()], notes=notes)
 
 
 def _commented_names(line: str, delimiter: str, width: int) -> list[str] | None:
     """Return the names in a comment such as NumPy's savetxt writes, if `line` is one."""
     cells = split([line[1:]], delimiter)[0] if line.startswith("#") and line[1:].strip() else []
-    return (
-        cells if len(set(cells)) == len(cells) == width and not any(map(is_value, cells)) else None
-    )
+    distinct = len(set(cells)) == len(cells) == width
+    return cells if distinct and not any(map(is_value, cells)) else None
 
 
 def _join_quoted(lines: list[str]) -> None:
@@ -110,9 +109,9 @@ def _notes(names: list[str] | None, above: int, kept: list[int], below: int) -> 
         ),
     }
     notes = [f"{count} {text}" for text, count in counts.items() if count]
-    return notes + (
-        ["The first row was read as data. If it is names, use header=True."] * (not names)
-    )
+    if not names:
+        notes.append("The first row was read as data. If it is names, use header=True.")
+    return notes
 
 
 def _is_blank(line: str) -> bool:
@@ -120,10 +119,6 @@ def _is_blank(line: str) -> bool:
     if line.startswith("#"):
         return not re.match("#(N/A|DIV/0|VALUE|NUM|REF|[,;\t])", line)
     return not line.strip(' \t,;|"\u00a0') and line.strip() != '""'
-
-
-def _is_footnote(row: list[str], width: int) -> bool:
-    return width > 1 and not any(row[1:]) and not is_value(row[0]) and not is_missing(row[0])
 
 
 def _read(

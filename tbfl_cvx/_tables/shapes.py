@@ -50,13 +50,12 @@ def turn(
     turned = [make_column(clock, clock, pd.Series([across[j] for j in places]), ".")]
     for i, name in enumerate(names):
         turned.append(Column(name, name, pd.Series(cells[:, i]), numbers[:, i], wordy[:, i]))
-    empty = len(across) - len(places)
     note = (
         f"Time runs across the columns, from {across[places[0]]} to {across[places[-1]]}, so the "
         f"table was turned: its {n} row(s) are the series. "
-        + f"{empty} empty time(s) at its ends were left out. "
-        * bool(empty)
     )
+    if empty := len(across) - len(places):
+        note += f"{empty} empty time(s) at its ends were left out. "
     return turned, [column.name for column in rest], note + AS_IT_STANDS
 
 
@@ -109,7 +108,7 @@ def pivot(
         c for c in measures if pd.Series(c.numbers).groupby(which).nunique().max() > 1
     ] or measures
     columns = [
-        replace(take(measure, places), name=f"{measure.name} {name}" if measures[1:] else name)
+        replace(_take(measure, places), name=f"{measure.name} {name}" if measures[1:] else name)
         for measure in measures
         for name, places in zip(names, rows, strict=True)
     ]
@@ -134,7 +133,7 @@ def oldest_first(
     else:
         return index, columns, []
     note = f"The newest row came first, so the rows were put in time order. {AS_IT_STANDS}"
-    return index[order], [take(column, order) for column in columns], [note]
+    return index[order], [_take(column, order) for column in columns], [note]
 
 
 def order_cautions(index: pd.Index, advise: bool) -> list[str]:
@@ -145,17 +144,16 @@ def order_cautions(index: pd.Index, advise: bool) -> list[str]:
         problem = next(
             (f"Times are repeated: {t} comes again." for t in index[index.duplicated()]), None
         )
+    if not problem:
+        return []
     advice = 'If each time has a row for each series, name their column, as in series=["site"].'
-    return (
-        [problem, *[advice] * (advise and REPEATS * index.nunique() <= len(index))]
-        if problem
-        else []
-    )
+    return [problem, advice] if advise and REPEATS * index.nunique() <= len(index) else [problem]
 
 
-def take(column: Column, rows: Ints) -> Column:
+def _take(column: Column, rows: Ints) -> Column:
     """Return the given rows of a column. Row -1 is missing."""
-    cells = column.cells.iloc[rows].reset_index(drop=True).where(there := rows >= 0)
+    there = rows >= 0
+    cells = column.cells.iloc[rows].reset_index(drop=True).where(there)
     numbers = np.where(there, column.numbers[rows], np.nan)
     return replace(column, cells=cells, numbers=numbers, wordy=column.wordy[rows] & there)
 

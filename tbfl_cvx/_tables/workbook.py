@@ -11,6 +11,7 @@ from tbfl_cvx._core.unpacking import Allowance
 
 # A few cells beyond this many empty rows or columns are strays, and no part of the table.
 FAR, FEW = 50, 0.1
+CELL = np.dtype([("row", "i4"), ("column", "i4"), ("value", object)])
 
 
 class RefusedError(ValueError):
@@ -31,16 +32,15 @@ def read_sheet(stream: Any, sheet: str | None, room: Allowance) -> tuple[pd.Data
             raise RefusedError(
                 f'The workbook has the sheets {names}. Choose one, as in sheet="{names[0]}".'
             )
-        filled = np.fromiter(_filled(book[(chosen or names)[0]], room), "i4,i4,O")
+        filled = np.fromiter(_filled(book[(chosen or names)[0]], room), CELL)
     if not len(filled):
         raise RefusedError("The sheet is empty.")
-    near = _near(filled["f0"]) & _near(filled["f1"])
-    (rows, i), (columns, j) = (
-        np.unique(filled[f][near], return_inverse=True) for f in ("f0", "f1")
-    )
+    near = _near(filled["row"]) & _near(filled["column"])
+    rows, i = np.unique(filled["row"][near], return_inverse=True)
+    columns, j = np.unique(filled["column"][near], return_inverse=True)
     room.check(len(rows) * len(columns), "cells")
     cells = np.full((len(rows), len(columns)), "", object)
-    cells[i, j] = filled["f2"][near]
+    cells[i, j] = filled["value"][near]
     note = f"{(~near).sum()} stray cell(s) far from the table were skipped."
     return pd.DataFrame(cells, rows, dtype=object), [note] * (not near.all())
 
