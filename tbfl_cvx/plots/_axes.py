@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 
 from tbfl_cvx._core.display import cell
 
@@ -49,11 +48,6 @@ def name_rows(ax: Axes, names: Sequence[str], endings: Sequence[str] = ()) -> No
     places = range(0, len(names), -(-len(names) // MOST_TICKS))
     labels = [plain(names[i]) + (endings[i] if endings else "") for i in places]
     ax.set_yticks(places, labels, fontsize="small")
-
-
-def lines(ax: Axes, pieces: Sequence[Any], colour: str, width: float) -> None:
-    """Draw many (points, 2) lines at once."""
-    ax.add_collection(LineCollection(pieces, color=colour, linewidth=width, zorder=3))
 
 
 def colour_bar(ax: Axes, image: Any, label: str) -> None:

@@ -11,6 +11,7 @@ from tbfl_cvx.plots import _axes as draw
 from tbfl_cvx.plots._stack import Stack
 from tbfl_cvx.plots._time import time_axis
 
+# The most coefficients drawn as lines, as rows of colour, and with local estimates.
 MOST_LINES, MOST_ROWS, MOST_LOCAL = 8, 100, 5
 # Local estimates come from about this many windows, of at least this many rows.
 WINDOWS, LEAST_ROWS = 50, 8
@@ -27,11 +28,8 @@ def coefficients(result: Result, ax: Axes | None = None) -> Axes:
     shown, edges = np.sort(ranked[:MOST_ROWS]), _edges(result)
     values, names = _flat(result.coefficients)[:, shown], _names(result, shown)
     if len(shown) <= MOST_LINES:
-        errors = (
-            0 * values
-            if result.standard_errors is None
-            else np.nan_to_num(_flat(result.standard_errors)[:, shown])
-        )
+        known = result.standard_errors  # Files of version 1 have none.
+        errors = 0 if known is None else np.nan_to_num(_flat(known)[:, shown])
         low, high = values - 2 * errors, values + 2 * errors
         stack = Stack(low.min(axis=0), high.max(axis=0))
         for i in range(len(shown)):
@@ -42,21 +40,14 @@ def coefficients(result: Result, ax: Axes | None = None) -> Axes:
         title = "Coefficients by segment, with two standard errors"
     else:
         scale = np.where(values.any(axis=0), abs(values).max(axis=0), 1.0)
-        image = ax.pcolormesh(
-            edges,
-            np.arange(len(shown) + 1) - 0.5,
-            (values / scale).T,
-            cmap=draw.DIVERGING,
-            vmin=-1,
-            vmax=1,
-        )
+        rows = np.arange(len(shown) + 1) - 0.5
+        image = ax.pcolormesh(edges, rows, (values / scale).T, cmap=draw.DIVERGING, vmin=-1, vmax=1)
         ax.set_ylim(len(shown) - 0.5, -0.5)
         draw.name_rows(ax, names, [f" (±{each:.2g})" for each in scale])
         draw.colour_bar(ax, image, "coefficient, as a share of its row's scale")
         title = "Coefficients by segment"
-        title += f": the {len(shown)} of {len(ranked)} that change most" * (
-            len(ranked) > len(shown)
-        )
+        if len(ranked) > len(shown):
+            title += f": the {len(shown)} of {len(ranked)} that change most"
     time_axis(ax, data)
     ax.set_title(title, loc="left")
     return ax
@@ -64,40 +55,39 @@ def coefficients(result: Result, ax: Axes | None = None) -> Axes:
 
 def local_coefficients(ax: Axes, result: Result) -> None:
     """Draw the coefficients that change most, and what short windows say of each."""
-    data, ranked, breaks = result.data, _ranked(result), breaks_of(result)
-    shown = ranked[: min(max(int(result.changed.any(axis=0).sum()), 0) or MOST_LOCAL, MOST_LOCAL)]
-    e, width = residuals(data, breaks, result.coefficients), max(data.n // WINDOWS, LEAST_ROWS)
-    rows, local = [], []
+    changed = result.changed.any(axis=0).sum()
+    shown = _ranked(result)[: min(changed or MOST_LOCAL, MOST_LOCAL)]
+    width = max(result.data.n // WINDOWS, LEAST_ROWS)
+    rows, points = _local_estimates(result, shown, width)
+    values = _flat(result.coefficients)[:, shown]
+    stack = Stack(*(f(np.vstack([points, values]), axis=0) for f in (np.min, np.max)))
+    for i in range(len(shown)):
+        label = f"estimate from about {width} rows" if i == 0 else None
+        ax.scatter(rows, stack.place(points[:, i], i), s=9, color=draw.BLUE, label=label)
+        label = "coefficient" if i == 0 else None
+        heights = stack.place(values[:, i], i)
+        ax.stairs(heights, _edges(result), baseline=None, color="black", label=label)
+    stack.label(ax, _names(result, shown))
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=2, frameon=False, fontsize="small")
+
+
+def _local_estimates(result: Result, shown: Ints, width: int) -> tuple[Floats, Floats]:
+    """Return each window's middle row, and each shown coefficient refitted alone within it."""
+    data, breaks = result.data, breaks_of(result)
+    e = residuals(data, breaks, result.coefficients)
+    rows, local, places = [], [], np.arange(data.p_x)
     for (start, stop), matrix in zip(segments(breaks, data.n), result.coefficients, strict=True):
-        firsts = np.linspace(
-            0, stop - start, max((stop - start) // width, 1), endpoint=False
-        ).astype(int)
-        rows.append(
-            np.add.reduceat(data.rows[start:stop], firsts) / np.diff([*firsts, stop - start])
-        )
+        length = stop - start
+        firsts = np.linspace(0, length, max(length // width, 1), endpoint=False).astype(int)
+        rows.append(np.add.reduceat(data.rows[start:stop], firsts) / np.diff([*firsts, length]))
         local.append(np.empty((len(firsts), len(shown))))
         for i, (h, j) in enumerate(zip(*np.divmod(shown, data.p_x), strict=True)):
-            used = ((matrix[h] != 0) | (np.arange(data.p_x) == data.intercept)) & (
-                np.arange(data.p_x) != j
-            )
+            used = ((matrix[h] != 0) | (places == data.intercept)) & (places != j)
             x, others = data.x[start:stop, j], data.x[start:stop, used]
             own = x - others @ least_squares(others, x) if used.any() and j != data.intercept else x
             top, bottom = (np.add.reduceat(own * each, firsts) for each in (e[start:stop, h], own))
             local[-1][:, i] = matrix[h, j] + top / np.where(bottom > 0, bottom, np.inf)
-    points, values = np.vstack(local), _flat(result.coefficients)[:, shown]
-    stack = Stack(*(f(np.vstack([points, values]), axis=0) for f in (np.min, np.max)))
-    for i in range(len(shown)):
-        label = f"estimate from about {width} rows" if i == 0 else None
-        ax.scatter(np.hstack(rows), stack.place(points[:, i], i), s=9, color=draw.BLUE, label=label)
-        ax.stairs(
-            stack.place(values[:, i], i),
-            _edges(result),
-            baseline=None,
-            color="black",
-            label=None if i else "coefficient",
-        )
-    stack.label(ax, _names(result, shown))
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=2, frameon=False, fontsize="small")
+    return np.hstack(rows), np.vstack(local)
 
 
 def _ranked(result: Result) -> Ints:

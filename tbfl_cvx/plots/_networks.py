@@ -14,6 +14,7 @@ from tbfl_cvx._results.networks import Network
 from tbfl_cvx._results.result import Result
 from tbfl_cvx.plots import _axes as draw
 
+# A panel's side in inches, the panels in a row, and the most nodes that are named.
 PANEL, PER_ROW, MOST_NAMES = 4.5, 3, 100
 
 

@@ -11,7 +11,9 @@ from tbfl_cvx._results.result import Result
 from tbfl_cvx.plots import _axes as draw
 from tbfl_cvx.steps import CrossValidation
 
+# A path has so many lambdas, falls by at least this factor, and names its largest jumps.
 PATH_POINTS, PATH_DEPTH, NAMED_JUMPS = 25, 100.0, 5
+# Z is sampled on a grid with sides no longer than this.
 MOST_PIXELS = 600
 # Errors more than this share above the best all take the last colour.
 ERROR_RANGE = 0.25

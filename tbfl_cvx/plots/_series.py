@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
 from tbfl_cvx._core.data import Data, only_time_varies, residuals, segments
 from tbfl_cvx._core.types import Floats, Ints
@@ -15,6 +16,8 @@ from tbfl_cvx.plots._time import gaps, time_axis
 MOST_LINES, MOST_POINTS = 8, 2000
 # The image averages away more noise where there are fewer segments to show.
 BINS_PER_SEGMENT, MOST_BINS = 15, 400
+# A value is wild if it lies this many times the span of the central 80% outside it, and the fit.
+WILD = 10
 
 
 def change_points(result: Result, ax: Axes | None = None) -> Axes:
@@ -25,13 +28,9 @@ def change_points(result: Result, ax: Axes | None = None) -> Axes:
     with estimates from short windows around them.
     """
     ax, data = draw.one_axes(ax, (9, 4.5)), result.data
-    picture = (
-        local_coefficients
-        if not only_time_varies(data)
-        else _lines
-        if data.p_y <= MOST_LINES
-        else _image
-    )
+    picture = _lines if data.p_y <= MOST_LINES else _image
+    if not only_time_varies(data):
+        picture = local_coefficients
     picture(ax, result)
     colour, count = "black" if picture is _image else draw.RED, len(result.change_points)
     for point, (low, high) in zip(result.change_points, result.confidence_intervals(), strict=True):
@@ -52,10 +51,9 @@ def _lines(ax: Axes, result: Result) -> None:
     fitted = data.y - residuals(data, breaks, result.coefficients)
     # A wild value would flatten the rest of its series, so it runs off the scale.
     low, high = np.quantile(data.y, [0.1, 0.9], axis=0)
-    reach = np.where(high > low, 10 * (high - low), np.inf)
-    inside = (data.y > np.minimum(low, fitted.min(axis=0)) - reach) & (
-        data.y < np.maximum(high, fitted.max(axis=0)) + reach
-    )
+    reach = np.where(high > low, WILD * (high - low), np.inf)
+    low, high = np.minimum(low, fitted.min(axis=0)), np.maximum(high, fitted.max(axis=0))
+    inside = (low - reach < data.y) & (data.y < high + reach)
     stack = Stack(
         data.y.min(axis=0, where=inside, initial=np.inf),
         data.y.max(axis=0, where=inside, initial=-np.inf),
@@ -82,27 +80,24 @@ def _lines(ax: Axes, result: Result) -> None:
             np.unique(np.linspace(a, b - 1, 2 if data.p_x <= 2 else 500).astype(int))
             for a, b in segments(np.union1d(breaks, broken), data.n)
         ]
-        draw.lines(
-            ax, [np.c_[data.rows[t], stack.place(fitted[t, h], h)] for t in pieces], "black", 1.2
-        )
+        curves = [np.c_[data.rows[t], stack.place(fitted[t, h], h)] for t in pieces]
+        ax.add_collection(LineCollection(curves, color="black", linewidth=1.2, zorder=3))
     stack.label(ax, data.responses)
 
 
 def _image(ax: Axes, result: Result) -> None:
     data, broken = result.data, gaps(result.data)
-    starts = np.union1d(
-        _bins(data, min(BINS_PER_SEGMENT * (len(result.coefficients) + 1), MOST_BINS)),
-        breaks_of(result),
-    )
+    count = min(BINS_PER_SEGMENT * (len(result.coefficients) + 1), MOST_BINS)
+    starts = np.union1d(_bins(data, count), breaks_of(result))
     broken = broken[data.rows[broken] - data.rows[broken - 1] > data.n / MOST_BINS]
     starts = np.union1d(starts, broken)
     means = np.add.reduceat(data.y, starts) / np.diff([*starts, data.n])[:, None]
     spread = data.y.std(axis=0)
     shown = (means - np.median(means, axis=0)) / np.where(spread > 0, spread, 1.0)
-    limit, at = np.quantile(abs(shown), 0.995) or 1.0, np.searchsorted(starts, broken)
-    edges = np.insert(
-        np.append(data.rows[starts], data.rows[-1] + 1), at, data.rows[broken - 1] + 1
-    )
+    limit = np.quantile(abs(shown), 0.995) or 1.0
+    at = np.searchsorted(starts, broken)
+    edges = np.append(data.rows[starts], data.rows[-1] + 1)
+    edges = np.insert(edges, at, data.rows[broken - 1] + 1)
     image = ax.pcolormesh(
         edges - 0.5, np.arange(data.p_y + 1) - 0.5, np.insert(shown, at, np.nan, axis=0).T,
         cmap=draw.DIVERGING, vmin=-limit, vmax=limit, rasterized=True,

@@ -36,21 +36,14 @@ class Stack:
         draw.name_rows(ax, names)
         ax.set_ylim(len(names) - 0.5, -0.5)
         ax.tick_params(axis="y", length=0)
-        ax.hlines(
-            np.arange(1, len(names)) - 0.5,
-            0,
-            1,
-            "0.88",
-            linewidth=0.6,
-            transform=ax.get_yaxis_transform(),
-        )
+        between = np.arange(1, len(names)) - 0.5
+        ax.hlines(between, 0, 1, "0.88", linewidth=0.6, transform=ax.get_yaxis_transform())
+        locator = MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2)
         places, texts = [], []
         for i, (low, high) in enumerate(zip(self.low, self.high, strict=True)):
             ticks = np.array([low])
             if high > low:
-                ticks = np.array(
-                    MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2).tick_values(low, high)
-                )
+                ticks = np.array(locator.tick_values(low, high))
                 ticks = ticks[(ticks >= low) & (ticks <= high)][[0, -1]]
             places += self.place(ticks, i).tolist()
             texts += [f"{round(tick / (high - low or 1), 9) and tick:.6g}" for tick in ticks]

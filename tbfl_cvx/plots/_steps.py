@@ -30,17 +30,11 @@ def three_steps(result: Result, axes: Any = None) -> list[Axes]:
         titles = "Step II: the jumps above the threshold", "Step III: one point for each cluster"
     else:
         edges = result.solution.problem.edges
-        kept = np.intersect1d(
-            kept, np.searchsorted(edges, breaks_of(result), "right")[:, None] + [-1, 0]
-        )
+        after = np.searchsorted(edges, breaks_of(result), "right")
+        kept = np.intersect1d(kept, [after - 1, after])
         titles = "The jumps beside a change that was kept", "The changes, each at its best row"
-    _stems(
-        axes[0],
-        rows[jumps],
-        norms[jumps],
-        draw.BLUE,
-        "Step I, the convex solve: the size of each block's jump",
-    )
+    first = "Step I, the convex solve: the size of each block's jump"
+    _stems(axes[0], rows[jumps], norms[jumps], draw.BLUE, first)
     _stems(axes[1], rows[jumps], norms[jumps], "lightgrey", "")
     _stems(axes[1], rows[kept], norms[kept], draw.BLUE, titles[0])
     fitted = in_step_one_units(result, result.coefficients)
@@ -77,9 +71,8 @@ def local_search(source: Result | LocalSearch, ax: Axes | None = None) -> Axes:
         assert isinstance(source, Result)
         curves, data, breaks = list(source.profiles), source.data, breaks_of(source)
     ax = draw.one_axes(ax)
-    for (rows, loss), at, label in zip(
-        curves, breaks, labels_of(data, data.rows[breaks]), strict=True
-    ):
+    labels = labels_of(data, data.rows[breaks])
+    for (rows, loss), at, label in zip(curves, breaks, labels, strict=True):
         ax.plot(rows - at, loss, ".-", linewidth=1, markersize=4, label=f"at {draw.plain(label)}")
     if 0 < len(breaks) <= MOST_LINES:
         ax.legend(frameon=False, fontsize="small")

@@ -14,6 +14,8 @@ from tbfl_cvx.plots import _axes as draw
 
 # A step in time of this many usual steps is a gap. A weekend in daily data is not.
 GAP = 4.5
+# Ticks are at least this share of the axis apart. Within a gap in time they would pile up.
+APART = 1 / 25
 
 
 def time_axis(ax: Axes, data: Data) -> None:
@@ -54,11 +56,20 @@ def _times(index: pd.Index | None) -> Floats | None:
         return None
     if not (index.is_monotonic_increasing and index.is_unique):
         return None
-    return (
-        dates.date2num(index.tz_localize(None))
-        if index.dtype.kind == "M"
-        else index.to_numpy(float)
-    )
+    dated = index.dtype.kind == "M"
+    return dates.date2num(index.tz_localize(None)) if dated else index.to_numpy(float)
+
+
+def _round_dates(low: float, high: float) -> tuple[Floats, list[str]]:
+    """Return round dates between two of Matplotlib's days, and labels that tell the year."""
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    values = np.array(locator.tick_values(*dates.num2date([low, high])))
+    texts = dates.ConciseDateFormatter(locator).format_ticks(list(values))
+    first = int(np.searchsorted(values, low))
+    if first < len(texts) and not any(text.isdigit() and len(text) == 4 for text in texts[first:]):
+        spelling = "%Y-%m-%d" if ":" in "".join(texts) else "%b %Y"
+        texts[first] += f"\n{dates.num2date(values[first]):{spelling}}"
+    return values, texts
 
 
 class _RoundTimes(Locator):
@@ -70,35 +81,18 @@ class _RoundTimes(Locator):
 
     def __call__(self) -> Any:
         assert self.axis is not None
-        rows = np.arange(len(self.times))
-        low, high = (np.interp(end, rows, self.times) for end in self.axis.get_view_interval())
+        rows, view = np.arange(len(self.times)), self.axis.get_view_interval()
+        low, high = (np.interp(end, rows, self.times) for end in view)
         if self.kind in "iuf":
-            values = np.array(
-                MaxNLocator(7, steps=[1, 2, 5, 10], integer=self.kind != "f").tick_values(low, high)
-            )
+            locator = MaxNLocator(7, steps=[1, 2, 5, 10], integer=self.kind != "f")
+            values = np.array(locator.tick_values(low, high))
             texts = [f"{value:.12g}" for value in values]
         else:
-            locator = dates.AutoDateLocator(minticks=3, maxticks=8)
-            values = np.array(locator.tick_values(*dates.num2date([low, high])))
-            formatter = dates.ConciseDateFormatter(locator)
-            texts, stamps = formatter.format_ticks(list(values)), dates.num2date(values)
-            first = int(np.searchsorted(values, low))
-            if first < len(texts) and not any(
-                text.isdigit() and len(text) == 4 for text in texts[first:]
-            ):
-                texts[first] += (
-                    f"\n{stamps[first]:%Y-%m-%d}"
-                    if ":" in "".join(texts)
-                    else f"\n{stamps[first]:%b %Y}"
-                )
-        places = np.interp(values, self.times, rows, left=-np.inf, right=np.inf)
-        apart = np.isfinite(places) & (
-            np.diff(np.nan_to_num(places, posinf=1e18, neginf=-1e18), append=np.inf)
-            > np.ptp(self.axis.get_view_interval()) / 25
-        )
-        self.texts = {
-            place: text for place, text, kept in zip(places, texts, apart, strict=True) if kept
-        }
+            values, texts = _round_dates(low, high)
+        inside = np.flatnonzero((self.times[0] <= values) & (values <= self.times[-1]))
+        places = np.interp(values[inside], self.times, rows)
+        apart = np.diff(places, append=np.inf) > APART * np.ptp(view)
+        self.texts = {at: texts[i] for at, i in zip(places[apart], inside[apart], strict=True)}
         return list(self.texts)
 
 
