@@ -1,5 +1,6 @@
 """The paper's assumptions, lemmas and theorems, measured on one result."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -42,7 +43,7 @@ class Diagnostics(Tabular):
     def __getitem__(self, name: str) -> Check:
         return {check.name: check for check in self.checks}[name]
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[Check]:
         return iter(self.checks)
 
     @property
@@ -86,8 +87,8 @@ def diagnose(result: Result, truth: Any = None) -> Diagnostics:
         raise ValueError(f"diagnose takes the result of a fit, not {type(result).__name__}.")
     case = Case(result, truth)
     checks = (*assumptions.checks(case), *lemmas.checks(case), *theorems.checks(case))
-    if edits := edited_parts(case.problem) or case.data.shared:
-        what = ", ".join(edits) if isinstance(edits, dict) else "shared coefficients"
+    what = ", ".join(edited_parts(case.problem)) or "shared coefficients" * bool(case.data.shared)
+    if what:
         note = f"this and A5 concern (3.3) as it stands, and this problem has its own {what}."
         checks = tuple(
             Check(c.name, c.statement, note=note * (c.name == "Lemma 1 basic"))

@@ -50,20 +50,18 @@ class Case:
 
 
 def _refit(result: Result) -> tuple[Ints, Floats]:
+    breaks = breaks_of(result)
     if result.method == "refined":
-        return breaks_of(result), result.coefficients
-    return breaks_of(result), describe_given(result.data, breaks_of(result).tolist())[
-        "coefficients"
-    ]
+        return breaks, result.coefficients
+    return breaks, describe_given(result.data, breaks.tolist())["coefficients"]
 
 
 def _checked(result: Result, truth: Any) -> tuple[Ints, Floats]:
     truth, data = getattr(truth, "truth", truth), result.data
     try:
-        pair = (
-            (truth.change_points, truth.coefficients) if hasattr(truth, "coefficients") else truth
-        )
-        points, coefficients = (np.asarray(part, float) for part in pair)
+        if hasattr(truth, "coefficients"):
+            truth = truth.change_points, truth.coefficients
+        points, coefficients = (np.asarray(part, float) for part in truth)
     except (TypeError, ValueError) as error:
         raise ValueError("truth must be a Truth, or (change_points, coefficients).") from error
     shape = (points.size + 1, data.p_y, data.p_x)

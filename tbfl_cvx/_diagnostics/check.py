@@ -49,7 +49,5 @@ def claim(
     """Report an inequality. The advice is kept only if it fails."""
     if math.isnan(measured):
         return Check(name, statement)
-    verdict = HOLDS if holds else FAILS
-    return Check(
-        name, statement, float(measured), float(bound), verdict, "", "" if holds else advice
-    )
+    verdict, advice = (HOLDS, "") if holds else (FAILS, advice)
+    return Check(name, statement, float(measured), float(bound), verdict, advice=advice)

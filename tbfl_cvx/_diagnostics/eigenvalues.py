@@ -17,7 +17,8 @@ def checks(case: Case) -> list[Check]:
     x = case.data.x
     widest = np.flatnonzero(case.data.mask.any(axis=0))[:MOST_PREDICTORS]
     sparsity = min(max(int(case.support.sum(axis=2).max()), 2), len(widest))
-    proven, witness, upper, curvature, tolerance = np.inf, np.inf, 0.0, np.inf, 0.0
+    proven = witness = curvature = np.inf  # The least over the blocks.
+    upper = tolerance = 0.0  # The largest.
     for segment, (start, stop) in enumerate(case.bounds):
         # For any A, v'Gv >= alpha ||v||_2^2 - tau ||v||_1^2, where alpha is A's least eigenvalue
         # and tau the largest entry of |G - A|. A is the segment's G or, with few rows, its
@@ -27,7 +28,8 @@ def checks(case: Case) -> list[Check]:
             whole, alpha = np.diag(whole.diagonal()), whole.diagonal().min()
         for first, last in case.windows(segment):
             least, largest = extreme_eigenvalues(x[first:last])
-            tau = abs((gram := _gram(x[first:last, widest])) - whole).max()
+            gram = _gram(x[first:last, widest])
+            tau = abs(gram - whole).max()
             if len(widest) == x.shape[1]:
                 least = max(least, alpha - tau * sparsity)
             proven, upper = min(proven, least), max(upper, largest)

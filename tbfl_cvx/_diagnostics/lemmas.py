@@ -86,10 +86,8 @@ def _basic_inequality(case: Case) -> Check:
 def _cone(case: Case) -> Check:
     sides = []
     for segment, first, _ in _stretches(case):
-        error, support = (
-            abs(case.solution.levels[first] - case.truth[segment]),
-            case.support[segment],
-        )
+        error = abs(case.solution.levels[first] - case.truth[segment])
+        support = case.support[segment]
         sides.append((error[~support].sum(), 3 * error[support].sum()))
     outside, allowed = max(sides, key=lambda pair: pair[0] - pair[1], default=(np.nan, np.nan))
     statement = "l1 error off the support <= 3 x on it"

@@ -112,12 +112,12 @@ def compare_solvers(
 
 def _labelled(solvers: Any) -> dict[str, str | Solver]:
     """Check every name, and tell apart solvers that share one."""
-    solvers = [solvers] if isinstance(solvers, str) or callable(solvers) else solvers
-    names = [
-        solver_name(s) for s in (solvers.values() if isinstance(solvers, Mapping) else solvers)
-    ]
     if isinstance(solvers, Mapping):
+        for solver in solvers.values():
+            solver_name(solver)
         return dict(solvers)
+    solvers = [solvers] if isinstance(solvers, str) or callable(solvers) else solvers
+    names = [solver_name(solver) for solver in solvers]
     labels = [f"{name} {i}" if names.count(name) > 1 else name for i, name in enumerate(names, 1)]
     return dict(zip(labels, solvers, strict=True))
 
@@ -129,9 +129,10 @@ def _run(problem: Problem, solver: str | Solver, tol: float) -> dict[str, Any]:
     except Exception as error:  # A crash of one solver must not hide the other results.
         blank = {"seconds": np.nan, "gap": np.nan, "verdict": "failed"}
         return blank | {"status": f"{type(error).__name__}: {error}", "iterations": np.nan}
+    report = problem.verify(raw.theta, tol=tol)
     return {
         "seconds": raw.seconds,
-        "gap": (report := problem.verify(raw.theta, tol=tol)).suboptimality,
+        "gap": report.suboptimality,
         "verdict": report.verdict.split(":")[0].lower(),
         "status": raw.status,
         "iterations": np.nan if raw.iterations is None else raw.iterations,
