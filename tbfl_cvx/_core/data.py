@@ -32,8 +32,6 @@ class Data:
         The model has no intercept because it assumes centred data.
     shared : tuple of int
         The predictors whose coefficients are the same in all segments.
-    length : int or None
-        The number of input rows. None means that the last of them is used.
     notes : tuple of str
         What was assumed or left out in reading the input. A result repeats them.
     """
@@ -47,8 +45,9 @@ class Data:
     index: pd.Index | None = field(default=None, repr=False)
     zero_mean: bool = False
     shared: tuple[int, ...] = ()
-    length: int | None = None
     notes: tuple[str, ...] = ()
+    # The number of input rows. None means that the last of them is used.
+    _length: int | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for name, dtype in (("y", float), ("x", float), ("mask", bool), ("rows", np.int64)):
@@ -106,7 +105,9 @@ def only_time_varies(data: Data) -> bool:
 
 def input_length(data: Data) -> int:
     """Return the number of rows that the user gave."""
-    return len(data.index) if data.index is not None else data.length or int(data.rows[-1]) + 1
+    if data.index is not None:
+        return len(data.index)
+    return data._length or int(data.rows[-1]) + 1  # noqa: SLF001
 
 
 def like_input(data: Data, values: Floats) -> Any:

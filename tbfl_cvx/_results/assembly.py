@@ -1,5 +1,7 @@
 """Make a `Result` of what either method found."""
 
+from typing import Any
+
 import numpy as np
 
 from tbfl_cvx._convex.feasibility import obeying
@@ -25,11 +27,10 @@ def paper_result(data: Data, model: str, settings: Settings, found: PaperFit) ->
         found.search.clusters.candidates.solution.problem,
         "The strengths, intervals and standard errors",
     )
-    described["notes"] = [*data.notes, *described["notes"]]
-    return Result(
-        model=model,
-        data=data,
-        settings=settings.given(),
+    return _result(
+        data,
+        model,
+        settings,
         tuning={"method": "paper"} | found.tuning,
         candidates=found.search.clusters.candidates,
         search=found.search,
@@ -49,16 +50,21 @@ def refined_result(data: Data, model: str, settings: Settings, found: RefinedFit
         described["notes"] += notes + _unused(
             problem, "Only the candidates come from the edited problem. The refits"
         )
-    described["notes"] = [*data.notes, *described["notes"]]
-    return Result(
-        model=model,
-        data=data,
-        settings=settings.given(),
+    return _result(
+        data,
+        model,
+        settings,
         tuning={"method": "refined"} | found.tuning,
         candidates=hard_threshold(found.solution, 0.0),
         scaling=found.scaling,
         **described,
     )
+
+
+def _result(data: Data, model: str, settings: Settings, **fields: Any) -> Result:
+    fields["notes"] = [*data.notes, *fields["notes"]]
+    fields["_profiles"] = fields.pop("profiles")
+    return Result(model=model, data=data, settings=settings.given(), **fields)
 
 
 def _unused(problem: Problem, subject: str) -> list[str]:

@@ -51,8 +51,6 @@ class Result(Tabular):
         Minus the log of a p-value that allows for the search. The refined method needs 9.
     changed : (m, p_y, p_x) bool array
         The coefficients that changed at each point.
-    profiles : tuple of (rows, losses)
-        For each point, the rows of `data` that can end an interval, and the scaled loss at each.
     notes : list of str
         What else a careful statistician would say. It is empty on clean data.
     standard_errors : (m + 1, p_y, p_x) array
@@ -90,7 +88,7 @@ class Result(Tabular):
     settings: dict[str, Any]
     tuning: dict[str, Any]
     candidates: Candidates
-    profiles: tuple[tuple[Ints, Floats], ...] = ()
+    _profiles: tuple[tuple[Ints, Floats], ...] = ()
     versions: dict[str, str] = field(default_factory=package_versions)
     scaling: Scaling | None = None
     search: LocalSearch | None = None
@@ -195,7 +193,7 @@ class Result(Tabular):
         """
         if not (isinstance(level, float | np.floating) and 0 < level <= HIGHEST_LEVEL):
             raise ValueError(f"level must lie between 0 and 1, as in 0.95, not {level!r}.")
-        inside = [rows[needed <= critical_value(level)] for rows, needed in self.profiles]
+        inside = [rows[needed <= critical_value(level)] for rows, needed in self._profiles]
         # Rows that were dropped just before a row could start the new segment as well as it.
         ends = [(self.data.rows[rows[0] - 1] + 1, self.data.rows[rows[-1]]) for rows in inside]
         return np.array(ends, int).reshape(-1, 2)
@@ -253,6 +251,11 @@ class Result(Tabular):
 def breaks_of(result: Result) -> Ints:
     """Return the change points as rows of `result.data`."""
     return np.searchsorted(result.data.rows, result.change_points)
+
+
+def profiles_of(result: Result) -> tuple[tuple[Ints, Floats], ...]:
+    """Return, for each point, the rows that can end an interval, and the scaled loss at each."""
+    return result._profiles  # noqa: SLF001
 
 
 def in_step_one_units(result: Result, coefficients: Floats) -> Floats:

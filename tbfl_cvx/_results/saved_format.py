@@ -36,7 +36,10 @@ class Record:
 
 RECORDS = {
     "Data": Record(
-        Data, "y x mask rows responses predictors index zero_mean", "shared length notes"
+        Data,
+        "y x mask rows responses predictors index zero_mean",
+        "shared length notes",
+        renamed={"length": "_length"},
     ),
     "Problem": Record(Problem, "data edges lambda1 lambda2", "loss penalty constraints"),
     "Squared": Record(losses.Squared, ""),
@@ -59,7 +62,6 @@ RECORDS = {
         "change_points coefficients strengths changed model data settings tuning candidates "
         "_profiles versions scaling search cross_validation hbic",
         "notes standard_errors jumps",
-        renamed={"_profiles": "profiles"},
     ),
 }
 

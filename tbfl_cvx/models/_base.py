@@ -111,8 +111,8 @@ class Model:
             index,
             zero_mean,
             _shared(shared, x.names, free),
-            len(complete),
             notes,
+            _length=len(complete),
         )
         for note in notes:
             warnings.warn(note, UserWarning, stacklevel=3)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from tbfl_cvx._core.data import labels_of
 from tbfl_cvx._core.types import Floats, Ints
-from tbfl_cvx._results.result import Result, breaks_of, in_step_one_units
+from tbfl_cvx._results.result import Result, breaks_of, in_step_one_units, profiles_of
 from tbfl_cvx.plots import _axes as draw
 from tbfl_cvx.plots._time import time_axis
 from tbfl_cvx.steps import LocalSearch
@@ -69,7 +69,7 @@ def local_search(source: Result | LocalSearch, ax: Axes | None = None) -> Axes:
         data, breaks = search.clusters.candidates.solution.problem.data, search.breaks
     else:
         assert isinstance(source, Result)
-        curves, data, breaks = list(source.profiles), source.data, breaks_of(source)
+        curves, data, breaks = list(profiles_of(source)), source.data, breaks_of(source)
     ax = draw.one_axes(ax)
     labels = labels_of(data, data.rows[breaks])
     for (rows, loss), at, label in zip(curves, breaks, labels, strict=True):
