@@ -23,6 +23,7 @@ class Table:
     values: Floats
     names: tuple[str, ...]
     index: pd.Index | None
+    baselines: tuple[str, ...] = ()  # The categories that got no indicator column.
 
 
 def as_table(
@@ -35,8 +36,10 @@ def as_table(
     """
     one_of(missing, "missing", ("error", "drop"))
     frame, labelled = as_frame(data, name)
+    baselines: tuple[str, ...] = ()
     if frame is not None:
-        frame = frame if intercept is None else with_indicators(frame, name, intercept)
+        if intercept is not None:
+            frame, baselines = with_indicators(frame, name, intercept)
         index, names = frame.index if labelled else None, tuple(map(str, frame.columns))
         values = _frame_values(frame, name)
     else:
@@ -45,7 +48,7 @@ def as_table(
         names = (name,) if width == 1 else tuple(f"{name}{j}" for j in range(width))
     if values.size == 0:
         raise ValueError(f"{name} is empty: it has {len(values)} rows and {len(names)} columns.")
-    table = Table(values, names, index)
+    table = Table(values, names, index, baselines)
     if not max(values.max(), -values.min()) <= LARGEST_VALUE:  # Also true of a NaN.
         _mark_missing(table, name, missing)
     return table

@@ -48,6 +48,8 @@ class Data:
     notes: tuple[str, ...] = ()
     # The number of input rows. None means that the last of them is used.
     _length: int | None = field(default=None, repr=False)
+    # The categories that have no indicator, such as "site=East". A saved file does not keep them.
+    _baselines: tuple[str, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         for name, dtype in (("y", float), ("x", float), ("mask", bool), ("rows", np.int64)):
@@ -110,13 +112,23 @@ def input_length(data: Data) -> int:
     return data._length or int(data.rows[-1]) + 1  # noqa: SLF001
 
 
+def baselines_of(data: Data) -> tuple[str, ...]:
+    """Return the categories that are known to be baselines, named as their indicators would be."""
+    return data._baselines  # noqa: SLF001
+
+
 def like_input(data: Data, values: Floats) -> Any:
     """Give (n, p_y) values a row for each input row, and the input's labels if it had any."""
     full = np.full((input_length(data), data.p_y), np.nan)
     full[data.rows] = values
-    if data.index is None:
-        return full[:, 0] if data.p_y == 1 else full
-    frame = pd.DataFrame(full, data.index, list(data.responses))
+    return like_responses(data, full, data.index)
+
+
+def like_responses(data: Data, values: Floats, index: pd.Index | None) -> Any:
+    """Return (rows, p_y) values in pandas if there is an index, and in 1-D if p_y is 1."""
+    if index is None:
+        return values[:, 0] if data.p_y == 1 else values
+    frame = pd.DataFrame(values, index, list(data.responses))
     return frame.iloc[:, 0] if data.p_y == 1 else frame
 
 

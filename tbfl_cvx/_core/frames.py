@@ -1,5 +1,6 @@
 """Other libraries' tables as pandas frames, and categories as indicator columns."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -92,15 +93,27 @@ def _from_xarray(data: Any, name: str) -> pd.DataFrame:
     return frame.set_axis(data[clock].to_index().rename(clock)) if clock in data.coords else frame
 
 
-def with_indicators(frame: pd.DataFrame, name: str, intercept: bool) -> pd.DataFrame:
-    """Replace each column of categories by columns of 0 and 1, named as in "site=North".
+def indicator_name(column: Any, category: Any) -> str:
+    """Return the name of a category's column of 0 and 1, such as "site=North"."""
+    return f"{column}={category}"
+
+
+def indicators_of(column: Any, names: Sequence[str]) -> list[int]:
+    """Return the places among `names` of the indicators that stand for a column of categories."""
+    return [j for j, name in enumerate(names) if name.startswith(indicator_name(column, ""))]
+
+
+def with_indicators(
+    frame: pd.DataFrame, name: str, intercept: bool
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Replace each column of categories by its indicators. Return the baselines' names too.
 
     The first category is the baseline and has no column, unless the model has no other constant.
     A missing category is missing in all its columns.
     """
     if not any(chosen := [_holds_categories(column) for _, column in frame.items()]):
-        return frame
-    pieces = []
+        return frame, ()
+    pieces, baselines = [], []
     for (label, column), categorical in zip(frame.items(), chosen, strict=True):
         if not categorical:
             pieces.append(column)
@@ -111,12 +124,15 @@ def with_indicators(frame: pd.DataFrame, name: str, intercept: bool) -> pd.DataF
                 f"Column {label!r} of {name} is not numeric, and has too many categories to be a "
                 f"predictor: {len(levels.categories)} in {len(column)} rows. Leave it out."
             )
-        first = int(intercept and len(levels.categories) > 1)
-        for code, level in list(enumerate(levels.categories))[first:]:
-            indicator = (levels.codes == code).astype(float).where(levels.codes >= 0)
-            pieces.append(indicator.rename(f"{label}={level}"))
+        for code, level in enumerate(levels.categories):
+            if code == 0 and intercept and len(levels.categories) > 1:
+                baselines.append(indicator_name(label, level))
+            else:
+                indicator = (levels.codes == code).astype(float).where(levels.codes >= 0)
+                pieces.append(indicator.rename(indicator_name(label, level)))
         intercept = True
-    return pd.concat([p.reset_index(drop=True) for p in pieces], axis=1).set_axis(frame.index)
+    joined = pd.concat([piece.reset_index(drop=True) for piece in pieces], axis=1)
+    return joined.set_axis(frame.index), tuple(baselines)
 
 
 def _holds_categories(column: pd.Series) -> bool:

@@ -1,12 +1,14 @@
 """Apply one segment's coefficients to new predictors."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tbfl_cvx._core.checks import as_table
-from tbfl_cvx._core.data import Data
+from tbfl_cvx._core.data import Data, baselines_of, like_responses
+from tbfl_cvx._core.frames import as_frame, indicator_name, indicators_of
 from tbfl_cvx._core.text import name_some
 from tbfl_cvx._core.types import Floats
 
@@ -14,55 +16,69 @@ from tbfl_cvx._core.types import Floats
 def predict(data: Data, coefficients: Floats, x: Any) -> Any:
     """Do the work of `Result.predict`, with (p_y, p_x) coefficients."""
     added = data.predictors[-1] == "intercept" and data.intercept == data.p_x - 1
-    names, index = data.predictors[: data.p_x - added], None
-    if x is None and not names:
-        values = np.empty((1, 0))
+    names = data.predictors[: data.p_x - added]
+    if not names:  # Only the number of rows matters, and their labels.
+        values = np.empty((1 if x is None else len(x), 0))
+        index = x.index if isinstance(x, pd.DataFrame | pd.Series) else None
     elif x is None:
         raise ValueError(f"predict needs the predictors {name_some(names)}.")
-    elif not names:  # Only the number of rows matters, and their labels.
-        values, index = (
-            np.empty((len(x), 0)),
-            x.index if isinstance(x, pd.DataFrame | pd.Series) else None,
-        )
     else:
-        values, index = _predictors(x, names)
+        values, index = _predictors(x, names, data)
     fitted = values @ coefficients[:, : len(names)].T + added * coefficients[:, -1] * data.x[0, -1]
-    if index is None:
-        return fitted[:, 0] if data.p_y == 1 else fitted
-    frame = pd.DataFrame(fitted, index, list(data.responses))
-    return frame.iloc[:, 0] if data.p_y == 1 else frame
+    return like_responses(data, fitted, index)
 
 
-def _predictors(x: Any, names: tuple[str, ...]) -> tuple[Floats, pd.Index | None]:
-    """Match named columns by name, and others by place."""
-    x = _with_indicators(x.rename(columns=str), names) if isinstance(x, pd.DataFrame) else x
-    if isinstance(x, pd.DataFrame) and set(names) <= set(x.columns):
-        x = x[list(names)]
-    table = as_table(x, "x", "drop")
-    if set(names) <= set(table.names):
-        return table.values[:, [table.names.index(name) for name in names]], table.index
-    one_row = table.index is None and np.ndim(x) == 1 and len(names) > 1
-    values, unnamed = (
-        table.values.T if one_row else table.values,
-        names[0] in ("x", "x0") or table.index is None or len(names) == 1,
-    )
-    if values.shape[1] != len(names) or not unnamed:
+def _predictors(x: Any, names: tuple[str, ...], data: Data) -> tuple[Floats, pd.Index | None]:
+    """Match columns by name, or by place if either the model's or these have no names."""
+    frame, labelled = as_frame(x, "x")
+    if frame is not None:
+        frame = _with_indicators(frame.set_axis(list(map(str, frame)), axis=1), data)
+        if set(names) <= set(frame) and tuple(frame) != names:
+            frame = frame[list(names)]
+    table = as_table(x if frame is None else frame, "x", "drop")
+    one_row = frame is None and np.ndim(x) == 1 and len(names) > 1
+    values = table.values.T if one_row else table.values
+    unnamed = frame is None or (isinstance(x, pd.Series) and x.name is None)
+    by_place = unnamed or names in (("x",), tuple(f"x{j}" for j in range(len(names))))
+    if values.shape[1] != len(names) or not (by_place or table.names == names):
         raise ValueError(
             f"x must have the {len(names)} predictor(s) {name_some(names)}, but has "
             f"{name_some(table.names)}."
         )
-    return values, table.index
+    return values, table.index if labelled else None
 
 
-def _with_indicators(x: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
+def _with_indicators(x: pd.DataFrame, data: Data) -> pd.DataFrame:
     """Add the model's indicators, such as "site=North", for each column of categories."""
-    for label in [each for each in x.columns if each not in names]:
-        own = [name for name in names if name.startswith(f"{label}=") and name not in x]
-        spelled = (f"{label}=" + x[label].astype(str)).where(x[label].notna())
-        if own and len(others := sorted(set(spelled.dropna()) - set(own))) > 1:
-            raise ValueError(
-                f"The model has no coefficient for {name_some(others)}, and only one of them can "
-                "be its baseline."
-            )
-        x = x.assign(**{name: (1.0 * (spelled == name)).where(spelled.notna()) for name in own})
+    for label, column in x.items():
+        own = [j for j in indicators_of(label, data.predictors) if data.predictors[j] not in x]
+        if not own or label in data.predictors:
+            continue
+        spelled = pd.Series([indicator_name(label, each) for each in column.astype(object)])
+        present = column.notna().to_numpy()
+        _check_categories(set(spelled[present]), data, label, own)
+        names = [data.predictors[j] for j in own]
+        x = x.assign(**{name: np.where(present, spelled == name, np.nan) for name in names})
     return x
+
+
+def _check_categories(given: set[str], data: Data, label: str, own: list[int]) -> None:
+    """Refuse a category that no fitted row had, for it would pass as the baseline."""
+    indicators = data.x[:, own] != 0
+    unknown = given - {data.predictors[j] for j in np.compress(indicators.any(axis=0), own)}
+    if not indicators.any(axis=1).all():  # Some rows were of a baseline.
+        unknown -= set(baselines_of(data))
+        forgotten = not indicators_of(label, baselines_of(data))
+        if forgotten and len(unknown) == 1 and unknown.isdisjoint(data.predictors):
+            warnings.warn(
+                f"{unknown.pop()} has no coefficient, so it is taken as the baseline. This result "
+                "does not hold the baseline's name: if the category is a new one, its predictions "
+                "are wrong.",
+                UserWarning,
+                stacklevel=6,  # The caller of Result.predict.
+            )
+    if unknown:
+        raise ValueError(
+            f"The model cannot predict for {name_some(sorted(unknown))}: it has no coefficient "
+            "for a category that was not in the rows it fitted."
+        )

@@ -177,7 +177,9 @@ class Result(Tabular):
         """Return the fitted values at new predictors, by the last segment or a chosen one.
 
         `x` has the columns that the model's had, without the intercept. A mean needs none, and a
-        trend needs those in `data.predictors`. A category with no coefficient is the baseline.
+        trend needs those in `data.predictors`. A category that no fitted row had is refused. A
+        saved file does not keep the baseline's name, so a loaded result takes one category with no
+        coefficient for the baseline, and warns.
         """
         count = len(self.coefficients)
         if not isinstance(segment, int | np.integer) or not -count <= segment < count:

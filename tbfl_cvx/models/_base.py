@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solvers import Solver, Solving
 from tbfl_cvx._core.checks import Table, as_table, shared_index, true_or_false, whole_number
 from tbfl_cvx._core.data import Data
+from tbfl_cvx._core.frames import indicators_of
 from tbfl_cvx._core.settings import REFINED, Settings
 from tbfl_cvx._core.text import name_some
 from tbfl_cvx._core.types import TableLike
@@ -86,7 +88,7 @@ class Model:
             raise ValueError(f"mask has shape {free.shape}, but (p_y, p_x) is {shape}.")
         if true_or_false(intercept, "intercept"):
             ones = np.ones((len(y.values), 1))
-            x = Table(np.hstack([x.values, ones]), (*x.names, "intercept"), None)
+            x = replace(x, values=np.hstack([x.values, ones]), names=(*x.names, "intercept"))
             free = np.hstack([free, np.ones((len(free), 1), bool)])
         if not free.any():
             raise ValueError("The model has no free coefficient: it needs x or an intercept.")
@@ -113,6 +115,7 @@ class Model:
             _shared(shared, x.names, free),
             notes,
             _length=len(complete),
+            _baselines=x.baselines,
         )
         for note in notes:
             warnings.warn(note, UserWarning, stacklevel=3)
@@ -238,7 +241,7 @@ def _shared(given: Shared | None, names: tuple[str, ...], free: Any) -> tuple[in
     for each in [] if given is None else [given] if isinstance(given, str | int) else given:
         if str(each) in names:
             places.add(names.index(str(each)))
-        elif levels := [j for j, name in enumerate(names) if name.startswith(f"{each}=")]:
+        elif levels := indicators_of(each, names):
             places.update(levels)
         elif (
             isinstance(each, int | np.integer)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from helpers import SIMULATORS, fit, sample
 
@@ -97,10 +98,65 @@ def test_a_slope_on_an_uncentred_predictor_leaves_the_intercept_alone():
     assert list(tb.LinearRegression(y, x).fit(solver="native").changes().variable) == ["price"]
 
 
-def test_predict_takes_categories_as_the_model_did(rng):
-    x = pd.DataFrame({"a": rng.normal(size=90), "site": list("uvw") * 30})
-    y = x.a + 3 * (x.site == "v") + 0.1 * rng.normal(size=90)
-    result = tb.LinearRegression(y, x).fit(solver="native")
+SITES = pd.DataFrame({"a": np.sin(np.arange(90)), "site": list("uvw") * 30})
+SALES = SITES.a + 3 * (SITES.site == "v") + np.cos(np.arange(90) ** 2) / 10
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "site",
+    [
+        SITES.site,
+        pd.Categorical([None, 1, 2] + [3, 1, 2] * 29),
+        pd.Categorical(pd.date_range("2020", periods=3).tolist() * 30),
+    ],
+)
+def test_predict_takes_categories_as_the_model_did(site):
+    x = SITES.assign(site=site)
+    result = fit(tb.LinearRegression(SALES, x, missing="drop"))
     np.testing.assert_allclose(result.predict(x), result.fitted_values)
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame])
+def test_predict_refuses_a_new_category(intercept, table):
+    result = fit(tb.LinearRegression(SALES, SITES, intercept))
+    known = table({"site": ["u", "v"], "a": [0.0, 0.0]})
+    assert list(result.predict(known)) == pytest.approx([0, 3], abs=0.1)
     with pytest.raises(ValueError, match="site=z"):
-        result.predict(x.replace("w", "z"))
+        result.predict(table({"site": ["z", "v"], "a": [0.0, 0.0]}))
+
+
+@pytest.mark.filterwarnings("ignore:Missing values")
+@pytest.mark.parametrize("site", ["u", "w"])
+def test_predict_refuses_a_category_whose_rows_were_all_dropped(site):
+    result = fit(tb.LinearRegression(SALES.mask(SITES.site == site), SITES, missing="drop"))
+    with pytest.raises(ValueError, match=f"site={site}"):
+        result.predict(SITES[SITES.site == site])
+
+
+def test_a_loaded_result_says_what_it_takes_for_the_baseline(tmp_path):
+    fit(tb.LinearRegression(SALES, SITES)).save(tmp_path / "r")
+    loaded = tb.load(tmp_path / "r")
+    with pytest.warns(UserWarning, match="site=u .* baseline") as caught:
+        np.testing.assert_allclose(loaded.predict(SITES), loaded.fitted_values)
+    assert caught[0].filename == __file__
+    with pytest.raises(ValueError, match="site=z"):
+        loaded.predict(SITES.replace("w", "z"))
+
+
+@pytest.mark.parametrize(
+    ("names", "new"),
+    [
+        (["a", "b"], pl.DataFrame({"b": [1.0], "c": [0.0]})),
+        (["a"], pd.DataFrame({"b": [1.0]})),
+        (["x", "z"], pd.DataFrame({"z": [1.0], "w": [0.0]})),
+        (["x0", "x1"], np.ones((4, 3))),
+    ],
+)
+def test_predict_refuses_other_columns(names, new, rng):
+    x = pd.DataFrame(rng.normal(size=(90, len(names))), columns=names)
+    result = fit(tb.LinearRegression(SALES, x))
+    np.testing.assert_allclose(result.predict(x.to_numpy()), result.fitted_values)
+    with pytest.raises(ValueError, match="must have"):
+        result.predict(new)

@@ -98,7 +98,7 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
 @pytest.mark.parametrize("name", RECORDS)
 def test_the_format_holds_every_field_of_its_classes(name):
     fields = {field.name for field in dataclasses.fields(RECORDS[name].kind)}
-    assert set(RECORDS[name].attributes.values()) == fields
+    assert set(RECORDS[name].attributes.values()) == fields - {"_baselines"}  # predict warns.
 
 
 def test_a_true_result_opens_whatever_its_size(monkeypatch, tmp_path):
