@@ -13,8 +13,8 @@ from tbfl_cvx._core.text import name_some
 from tbfl_cvx._core.types import Floats
 
 
-def predict(data: Data, coefficients: Floats, x: Any) -> Any:
-    """Do the work of `Result.predict`, with (p_y, p_x) coefficients."""
+def predict(data: Data, coefficients: Floats, offset: Floats, x: Any) -> Any:
+    """Do the work of `Result.predict`, with (p_y, p_x) coefficients and a (p_y,) offset."""
     added = data.predictors[-1] == "intercept" and data.intercept == data.p_x - 1
     names = data.predictors[: data.p_x - added]
     if not names:  # Only the number of rows matters, and their labels.
@@ -25,7 +25,7 @@ def predict(data: Data, coefficients: Floats, x: Any) -> Any:
     else:
         values, index = _predictors(x, names, data)
     fitted = values @ coefficients[:, : len(names)].T + added * coefficients[:, -1] * data.x[0, -1]
-    return like_responses(data, fitted, index)
+    return like_responses(data, fitted + offset, index)
 
 
 def _predictors(x: Any, names: tuple[str, ...], data: Data) -> tuple[Floats, pd.Index | None]:

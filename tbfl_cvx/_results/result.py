@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -140,14 +140,12 @@ class Result(Tabular):
 
         It is a DataFrame or Series if the input was; one response gives one dimension.
         """
-        return like_input(
-            self.data, self.data.y - residuals(self.data, breaks_of(self), self.coefficients)
-        )
+        return like_input(self.data, self.data.y - residuals_of(self))
 
     @property
     def residuals(self) -> Any:
         """The responses less `fitted_values`, in the same form."""
-        return like_input(self.data, residuals(self.data, breaks_of(self), self.coefficients))
+        return like_input(self.data, residuals_of(self))
 
     @property
     def segment_labels(self) -> Any:
@@ -186,7 +184,8 @@ class Result(Tabular):
             raise ValueError(
                 f"segment must be a whole number from 0 to {count - 1}, not {segment!r}."
             )
-        return predict(self.data, self.coefficients[segment], x)
+        coefficients, (y_centre, x_centre) = self.coefficients[segment], _centres(self)
+        return predict(self.data, coefficients, y_centre - coefficients @ x_centre, x)
 
     def confidence_intervals(self, level: float = 0.95) -> Ints:
         """Return (m, 2) rows of the input: each change point's interval, both ends included.
@@ -253,6 +252,27 @@ class Result(Tabular):
 def breaks_of(result: Result) -> Ints:
     """Return the change points as rows of `result.data`."""
     return np.searchsorted(result.data.rows, result.change_points)
+
+
+def _centres(result: Result) -> tuple[Floats, Floats]:
+    """Return the means that the fit took out of y and x, and that no intercept gave back."""
+    data = result.data
+    if result.method == "refined" and data.zero_mean and data.intercept is None:
+        return data.y.mean(axis=0), data.x.mean(axis=0)
+    return np.zeros(data.p_y), np.zeros(data.p_x)
+
+
+def as_fitted(result: Result) -> Data:
+    """Return the data to which the coefficients apply: centred, if the fit centred them."""
+    data, (y_centre, x_centre) = result.data, _centres(result)
+    if not (y_centre.any() or x_centre.any()):
+        return data
+    return replace(data, y=data.y - y_centre, x=data.x - x_centre)
+
+
+def residuals_of(result: Result) -> Floats:
+    """Return the (n, p_y) residuals, by rows of `result.data`."""
+    return residuals(as_fitted(result), breaks_of(result), result.coefficients)
 
 
 def profiles_of(result: Result) -> tuple[tuple[Ints, Floats], ...]:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from tbfl_cvx._core.data import coefficient_name, residuals, segments
 from tbfl_cvx._core.linalg import least_squares
 from tbfl_cvx._core.types import Floats, Ints
-from tbfl_cvx._results.result import Result, breaks_of
+from tbfl_cvx._results.result import Result, as_fitted, breaks_of
 from tbfl_cvx.plots import _axes as draw
 from tbfl_cvx.plots._stack import Stack
 from tbfl_cvx.plots._time import time_axis
@@ -73,7 +73,7 @@ def local_coefficients(ax: Axes, result: Result) -> None:
 
 def _local_estimates(result: Result, shown: Ints, width: int) -> tuple[Floats, Floats]:
     """Return each window's middle row, and each shown coefficient refitted alone within it."""
-    data, breaks = result.data, breaks_of(result)
+    data, breaks = as_fitted(result), breaks_of(result)
     e = residuals(data, breaks, result.coefficients)
     rows, local, places = [], [], np.arange(data.p_x)
     for (start, stop), matrix in zip(segments(breaks, data.n), result.coefficients, strict=True):

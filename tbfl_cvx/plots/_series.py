@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from tbfl_cvx._core.data import Data, only_time_varies, residuals, segments
+from tbfl_cvx._core.data import Data, only_time_varies, segments
 from tbfl_cvx._core.types import Floats, Ints
-from tbfl_cvx._results.result import Result, breaks_of
+from tbfl_cvx._results.result import Result, breaks_of, residuals_of
 from tbfl_cvx.plots import _axes as draw
 from tbfl_cvx.plots._coefficients import local_coefficients
 from tbfl_cvx.plots._stack import Stack
@@ -48,7 +48,7 @@ def _bins(data: Data, most: int) -> Ints:
 
 def _lines(ax: Axes, result: Result) -> None:
     data, breaks, broken = result.data, breaks_of(result), gaps(result.data)
-    fitted = data.y - residuals(data, breaks, result.coefficients)
+    fitted = data.y - residuals_of(result)
     # A wild value would flatten the rest of its series, so it runs off the scale.
     low, high = np.quantile(data.y, [0.1, 0.9], axis=0)
     reach = np.where(high > low, WILD * (high - low), np.inf)

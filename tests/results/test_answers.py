@@ -60,8 +60,11 @@ def test_standard_errors_allow_for_memory(rng):
 def test_tables_agree_with_the_coefficients(name, method, points):
     data = sample(name, points=points)
     result, rows = fit(data.model, method, block_size=20), data.model.data.rows
-    fitted = np.einsum(
-        "thj,tj->th", result.coefficients[result.segment_labels[rows]], result.data.x
+    y, x = result.data.y, result.data.x
+    centred = method == "refined" and result.data.zero_mean
+    by_row = result.coefficients[result.segment_labels[rows]]
+    fitted = centred * y.mean(axis=0) + np.einsum(
+        "thj,tj->th", by_row, x - centred * x.mean(axis=0)
     )
     assert result.fitted_values.reshape(600, -1)[rows] == pytest.approx(fitted)
     assert (result.fitted_values + result.residuals).reshape(600, -1)[rows] == pytest.approx(
@@ -72,6 +75,18 @@ def test_tables_agree_with_the_coefficients(name, method, points):
     )
     assert len(result.segments()) == len(result.coefficients) * result.data.mask.sum()
     assert (result.segments().standard_error > 0).all()
+
+
+@pytest.mark.parametrize("network", [True, False])
+def test_a_model_that_was_centred_gives_its_means_back(network):
+    data = tb.simulate.network_autoregression(600, 4, 1)
+    plain, raised = (
+        fit(tb.NetworkAutoregression(y, data.adjacency) if network else tb.GaussianGraphical(y))
+        for y in (data.y, data.y + 100)
+    )
+    np.testing.assert_allclose(raised.residuals, plain.residuals, atol=1e-6)
+    np.testing.assert_allclose(raised.fitted_values, plain.fitted_values + 100)
+    np.testing.assert_allclose(raised.predict(raised.data.x[-5:]), raised.fitted_values[-5:])
 
 
 def test_rows_that_were_left_out_and_prediction(rng):
