@@ -17,7 +17,7 @@ from tbfl_cvx._core.data import Data
 from tbfl_cvx._core.frames import indicators_of
 from tbfl_cvx._core.settings import REFINED, Settings
 from tbfl_cvx._core.text import name_some
-from tbfl_cvx._core.types import TableLike
+from tbfl_cvx._core.types import Bools, TableLike
 from tbfl_cvx._fit import fit
 from tbfl_cvx._results.result import Result
 from tbfl_cvx.models._cautions import cautions, costliest
@@ -236,18 +236,22 @@ def _given(loss: Any, penalty: Any, constraints: Any) -> dict[str, Any]:
     return {name: part for name, part in parts.items() if part is not None}
 
 
-def _shared(given: Shared | None, names: tuple[str, ...], free: Any) -> tuple[int, ...]:
+def listed(shared: Shared | None) -> list[str | int]:
+    """Return one predictor, several or none as a list."""
+    if shared is None:
+        return []
+    return [shared] if isinstance(shared, str | int | np.integer) else list(shared)
+
+
+def _shared(given: Shared | None, names: tuple[str, ...], free: Bools) -> tuple[int, ...]:
     places = set()
-    for each in [] if given is None else [given] if isinstance(given, str | int) else given:
+    for each in listed(given):
+        whole = isinstance(each, int | np.integer) and not isinstance(each, bool)
         if str(each) in names:
             places.add(names.index(str(each)))
         elif levels := indicators_of(each, names):
             places.update(levels)
-        elif (
-            isinstance(each, int | np.integer)
-            and not isinstance(each, bool)
-            and 0 <= each < len(names)
-        ):
+        elif whole and 0 <= int(each) < len(names):
             places.add(int(each))
         else:
             raise ValueError(

@@ -5,7 +5,7 @@ import pandas as pd
 
 from tbfl_cvx._core.checks import Table, as_table, positive
 from tbfl_cvx._core.types import Floats, TableLike
-from tbfl_cvx.models._base import Model, Shared
+from tbfl_cvx.models._base import Model, Shared, listed
 
 # A season has at most this many harmonics, which describes any pattern of up to 25 rows exactly.
 MOST_HARMONICS = 12
@@ -41,7 +41,7 @@ class LinearTrend(Model):
         time = _time(table.index, len(table.values))
         season = {} if period is None else _season(time, period)
         x = Table(np.column_stack([time, *season.values()]), ("slope", *season), None)
-        shared = [*season, *np.ravel(shared).tolist()]
+        shared = [*season, *listed(shared)]
         super().__init__(table, x, intercept=True, missing=missing, shared=shared)
 
 

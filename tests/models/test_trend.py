@@ -51,3 +51,10 @@ def test_bad_times_and_periods():
         tb.LinearTrend(pd.Series([1, 2, 3], [1, 1, 2]))
     with pytest.raises(ValueError, match="fit twice"):
         tb.LinearTrend(T, period=200)
+
+
+@pytest.mark.parametrize("shared", [None, np.int64(0), {"slope"}, ["season cos 1", 0]])
+def test_shared_is_read_as_in_a_regression(shared):
+    trend = tb.LinearTrend(np.arange(20.0), 2, shared=shared).data
+    x = pd.DataFrame(trend.x[:, :2], columns=trend.predictors[:2])
+    assert {*trend.shared} == {1, *tb.LinearRegression(trend.y, x, shared=shared).data.shared}
