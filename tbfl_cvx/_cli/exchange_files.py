@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tbfl_cvx._cli.parts import make_parts, words_for
+from tbfl_cvx._cli.parts import make_parts, read_npy, words_for
 from tbfl_cvx._convex.objective import edited_parts
 from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solution import Solution
@@ -120,10 +120,7 @@ def read_answer(path: Path, form: str, size: int) -> Floats:
             raise ValueError(f"{path} holds {list(arrays)}. Name the answer {name!r}.")
         return arrays[name] if name in arrays else arrays.popitem()[1]
     if path.suffix.lower() == ".npy":
-        try:
-            return np.load(path, allow_pickle=False)
-        except (EOFError, ValueError) as error:
-            raise ValueError(f"{path} is not a readable .npy file of numbers.") from error
+        return read_npy(path)
     columns = _answer_columns(path, size)
     for column in columns:
         for row in np.flatnonzero(~np.isfinite(column.numbers))[:1]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tbfl_cvx._convex.objective import Objective
 from tbfl_cvx._core.checks import one_of
+from tbfl_cvx._core.types import Floats
 from tbfl_cvx.losses import Huber, Quantile, Squared
 from tbfl_cvx.penalties import Fused, GroupFused
 
@@ -41,13 +42,21 @@ def read_weights(text: str | None) -> Any:
     if text is None:
         return None
     if Path(text).suffix.lower() == ".npy":
-        return np.load(text, allow_pickle=False)
+        return read_npy(Path(text))
     try:
         return [float(each) for each in text.split(",")]
     except ValueError as error:
         raise ValueError(
             f"Weights are numbers with commas between, or a .npy file, not {text!r}."
         ) from error
+
+
+def read_npy(path: Path) -> Floats:
+    """Read an array, and refuse a file that is empty, cut short or pickled."""
+    try:
+        return np.load(path, allow_pickle=False)
+    except (EOFError, ValueError) as error:
+        raise ValueError(f"{path} is not a readable .npy file of numbers.") from error
 
 
 def words_for(problem: Objective) -> dict[str, str]:

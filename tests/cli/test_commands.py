@@ -176,3 +176,9 @@ def test_the_report_lists_every_change(tbfl):
     page = Path("r.html").read_text()
     assert all(f"<td>{row}</td>" in page for row in range(20, 1400, 20))
     assert page.index("<img") < page.index("69 change points") < page.index("<table")
+
+
+def test_an_empty_file_of_weights_is_named(tbfl):
+    Path("weights.npy").touch()
+    run = tbfl("detect flow.csv --jump-weights weights.npy")
+    assert run.status == 2 and "weights.npy is not a readable" in run.err
