@@ -15,6 +15,7 @@ from tbfl_cvx._convex.solvers.largest import largest_lambda
 from tbfl_cvx._core.checks import non_negative, worker_count
 from tbfl_cvx._core.data import Data, residuals
 from tbfl_cvx._core.display import Tabular
+from tbfl_cvx._core.linalg import least_squares
 from tbfl_cvx._core.parallel import spread
 from tbfl_cvx._core.types import Bools, Floats, Ints
 
@@ -29,6 +30,9 @@ MOST_STEPS, MOST_RISES = 30, 5
 # A path ends after this many errors in a row that exceed its best by this share, or once a
 # halving no longer moves the error at all.
 PATIENCE, WORSE_BY, UNMOVED = 2, 1e-3, 1e-7
+# A rise is passed over if one least squares fit of the residuals would cut the best error to this
+# share. Some predictor in small units, often the intercept, has then yet to enter.
+MENDED = 0.9
 # It also ends once the training error is below this share of the held-out error. The fit then
 # passes through its rows, as it can with more predictors than rows in a block.
 INTERPOLATING = 1e-3
@@ -194,11 +198,21 @@ def _follow_path(training: Problem, held: Problem, solver: str | Solver, path: _
         trials.append((lambda1, lambda2, errors[-1]))
         if not path.direction:  # The caller's grid is tried in full.
             continue
-        if min(errors[-PATIENCE:]) > min(errors) * (1 + WORSE_BY):
-            break
         left = residuals(training.data, training.edges[1:-1], levels)
+        rising = min(errors[-PATIENCE:]) > min(errors) * (1 + WORSE_BY)
+        if rising and _mended_error(training, held, left, missed) >= MENDED * min(errors):
+            break
         if total_loss(held.loss, left) / training.data.n < INTERPOLATING * errors[-1]:
             break
         if errors[-1] != errors[0] and abs(errors[-1] - errors[-2]) <= UNMOVED * errors[-1]:
             break
     return np.array(trials)
+
+
+def _mended_error(training: Problem, held: Problem, left: Floats, missed: Floats) -> float:
+    """Return the held-out error once the training residuals `left` are fitted, with no change."""
+    x, mask, mended = training.data.x, training.data.mask, missed.copy()
+    for free in np.unique(mask, axis=0) if len(x) > x.shape[1] else ():
+        alike = (mask == free).all(axis=1)
+        mended[:, alike] -= held.data.x[:, free] @ least_squares(x[:, free], left[:, alike])
+    return total_loss(held.loss, mended) / held.data.n
