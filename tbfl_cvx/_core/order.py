@@ -5,10 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
+from tbfl_cvx._core.types import Ints
+
 # An index or a dimension with one of these names is time.
 TIME_NAMES = {"time", "t", "date", "datetime", "timestamp", "year", "quarter", "month", "week",
               "day", "period"}  # fmt: skip
 YEARS = range(1500, 2200)
+# A step in time of this many usual steps is a gap. A weekend in daily data is not.
+GAP = 4.5
 
 
 def as_times(index: pd.Index) -> pd.Index | None:
@@ -51,3 +55,21 @@ def index_problem(index: pd.Index | None) -> str | None:
         named = str(index.name).casefold() in TIME_NAMES
         return order_problem(index) if named or (years and index.is_monotonic_decreasing) else None
     return None if (times := as_times(index)) is None else order_problem(times)
+
+
+def rising_times(index: pd.Index | None) -> pd.Index | None:
+    """Return labels as numbers, dates or durations, if that is what they are and they rise."""
+    times = index if index is None or index.dtype.kind in "iuf" else as_times(index)
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if times is None or times.dtype.kind not in "iufmM" or order_problem(times):
+        return None
+    return times
+
+
+def after_gaps(index: pd.Index | None) -> Ints:
+    """Return the rows that follow a gap in time."""
+    if (times := rising_times(index)) is None or len(times) < 2:
+        return np.zeros(0, int)
+    steps = np.diff(times.asi8 if times.dtype.kind in "mM" else times.to_numpy(float))
+    return np.flatnonzero(steps > GAP * np.median(steps)) + 1

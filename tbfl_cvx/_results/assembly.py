@@ -1,24 +1,21 @@
 """Make a `Result` of what either method found."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from tbfl_cvx._convex.feasibility import obeying
 from tbfl_cvx._convex.objective import edited_parts
-from tbfl_cvx._convex.parts import name_of, total_loss
+from tbfl_cvx._convex.parts import name_of
 from tbfl_cvx._convex.problem import Problem
-from tbfl_cvx._core.data import Data, residuals
+from tbfl_cvx._core.data import Data
 from tbfl_cvx._core.settings import Settings
-from tbfl_cvx._core.types import Floats
 from tbfl_cvx._refined.method import RefinedFit, describe_given
+from tbfl_cvx._results.cautions import cautions, shrunk
 from tbfl_cvx._results.result import Result
 from tbfl_cvx.steps import hard_threshold
 from tbfl_cvx.steps.procedure import PaperFit
-
-# The paper's coefficients get a note if they leave this many times the loss that a refit does, and
-# the excess is this share of a constant's loss: on exact data, any shrinkage is many times nothing.
-POOR_FIT, VISIBLE = 2.0, 0.01
 
 
 def paper_result(data: Data, model: str, settings: Settings, found: PaperFit) -> Result:
@@ -28,7 +25,7 @@ def paper_result(data: Data, model: str, settings: Settings, found: PaperFit) ->
         np.diff(found.coefficients, axis=0),
         found.search.clusters.candidates.solution.problem,
     )
-    described["notes"] += _shrunk(problem, found, described["coefficients"])
+    described["notes"] += shrunk(problem, found, described["coefficients"])
     described.update(
         coefficients=found.coefficients, jumps=np.where(jumps != 0, jumps, described["jumps"])
     )
@@ -47,6 +44,7 @@ def paper_result(data: Data, model: str, settings: Settings, found: PaperFit) ->
         hbic=found.hbic,
         **described,
     )
+    return replace(result, notes=[*data.notes, *result.notes, *cautions(result)])
 
 
 def refined_result(data: Data, model: str, settings: Settings, found: RefinedFit) -> Result:
@@ -68,29 +66,13 @@ def refined_result(data: Data, model: str, settings: Settings, found: RefinedFit
         scaling=found.scaling,
         **described,
     )
+    return replace(result, notes=[*data.notes, *result.notes, *cautions(result)])
 
 
 def _result(data: Data, model: str, settings: Settings, **fields: Any) -> Result:
     fields["notes"] = [*data.notes, *fields["notes"]]
     fields["_profiles"] = fields.pop("profiles")
     return Result(model=model, data=data, settings=settings.given(), **fields)
-
-
-def _shrunk(problem: Problem, found: PaperFit, refit: Floats) -> list[str]:
-    """Say so if the penalty has left the coefficients far from fitting their segments."""
-    data, loss = problem.data, problem.loss
-    ours, best = (
-        total_loss(loss, residuals(data, found.search.breaks, each))
-        for each in (found.coefficients, refit)
-    )
-    least = POOR_FIT * best + VISIBLE * total_loss(loss, data.y - data.y.mean(axis=0))
-    if ours <= least or problem.constraints is not None:
-        return []
-    return [
-        "These coefficients fit far worse than least squares does on the same segments, so trust "
-        "neither them nor the change points. The paper's method penalises the data as given: "
-        'centre and scale it, lower the lambdas, or use method="refined".'
-    ]
 
 
 def _unused(problem: Problem, subject: str) -> list[str]:

@@ -9,11 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, FuncFormatter, Locator, MaxNLocator
 
 from tbfl_cvx._core.data import Data
+from tbfl_cvx._core.order import after_gaps, rising_times
 from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx.plots import _axes as draw
 
-# A step in time of this many usual steps is a gap. A weekend in daily data is not.
-GAP = 4.5
 # Ticks are at least this share of the axis apart. Within a gap in time they would pile up.
 APART = 1 / 25
 
@@ -21,9 +20,9 @@ APART = 1 / 25
 def time_axis(ax: Axes, data: Data) -> None:
     """Set the x axis's limits, ticks and label."""
     ax.set_xlim(data.rows[0] - 0.5, data.rows[-1] + 0.5)
-    index, times = data.index, _times(data.index)
-    if index is not None and times is not None:
-        ticks = _RoundTimes(times, index.dtype.kind)
+    index, times = data.index, rising_times(data.index)
+    if times is not None and times.dtype.kind != "m":
+        ticks = _RoundTimes(times)
         ax.xaxis.set_major_locator(ticks)
         ax.xaxis.set_major_formatter(_Labels(ticks))
     else:
@@ -41,23 +40,8 @@ def time_axis(ax: Axes, data: Data) -> None:
 
 def gaps(data: Data) -> Ints:
     """Return the rows of `data` that follow dropped rows, or a gap in time."""
-    broken, times = np.diff(data.rows) > 1, _times(data.index)
-    if times is not None:
-        steps = np.diff(times[data.rows])
-        broken |= steps > GAP * np.median(steps)
-    return np.flatnonzero(broken) + 1
-
-
-def _times(index: pd.Index | None) -> Floats | None:
-    """Return rising labels as numbers, or as Matplotlib's days."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if index is None or index.dtype.kind not in "iufM" or index.hasnans:
-        return None
-    if not (index.is_monotonic_increasing and index.is_unique):
-        return None
-    dated = index.dtype.kind == "M"
-    return dates.date2num(index.tz_localize(None)) if dated else index.to_numpy(float)
+    gap = np.searchsorted(data.rows, after_gaps(data.index))
+    return np.union1d(np.flatnonzero(np.diff(data.rows) > 1) + 1, gap[(gap > 0) & (gap < data.n)])
 
 
 def _round_dates(low: float, high: float) -> tuple[Floats, list[str]]:
@@ -75,8 +59,10 @@ def _round_dates(low: float, high: float) -> tuple[Floats, list[str]]:
 class _RoundTimes(Locator):
     """Puts ticks at the rows where the labels pass round values."""
 
-    def __init__(self, times: Floats, kind: str) -> None:
-        self.times, self.kind = times, kind
+    def __init__(self, times: pd.Index) -> None:
+        self.kind = times.dtype.kind
+        dated = self.kind == "M"
+        self.times = dates.date2num(times.tz_localize(None)) if dated else times.to_numpy(float)
         self.texts: dict[float, str] = {}
 
     def __call__(self) -> Any:

@@ -1,0 +1,48 @@
+"""Notes on a finished result, whichever method made it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tbfl_cvx._convex.parts import total_loss
+from tbfl_cvx._convex.problem import Problem
+from tbfl_cvx._core.data import labels_of, residuals
+from tbfl_cvx._core.display import cell
+from tbfl_cvx._core.order import after_gaps
+from tbfl_cvx._core.text import name_some
+from tbfl_cvx._core.types import Floats
+from tbfl_cvx._results.result import Result
+from tbfl_cvx.steps.procedure import PaperFit
+
+# The paper's coefficients get a note if they leave this many times the loss that a refit does, and
+# the excess is this share of a constant's loss: on exact data, any shrinkage is many times nothing.
+POOR_FIT, VISIBLE = 2.0, 0.01
+
+
+def cautions(result: Result) -> Iterator[str]:
+    """Yield what the change points and their intervals would otherwise hide."""
+    lows = np.intersect1d(result.confidence_intervals()[:, 0], after_gaps(result.data.index))
+    if len(lows):
+        pairs = (labels_of(result.data, np.array([low - 1, low])) for low in lows)
+        spans = name_some([f"{cell(before)} and {cell(after)}" for before, after in pairs])
+        yield (
+            f"There are no rows between {spans}. The interval that starts at the end of such a gap "
+            "takes in all of it: the change may have come at any time there."
+        )
+
+
+def shrunk(problem: Problem, found: PaperFit, refit: Floats) -> list[str]:
+    """Say so if the penalty has left the coefficients far from fitting their segments."""
+    data, loss = problem.data, problem.loss
+    ours, best = (
+        total_loss(loss, residuals(data, found.search.breaks, each))
+        for each in (found.coefficients, refit)
+    )
+    least = POOR_FIT * best + VISIBLE * total_loss(loss, data.y - data.y.mean(axis=0))
+    if ours <= least or problem.constraints is not None:
+        return []
+    return [
+        "These coefficients fit far worse than least squares does on the same segments, so trust "
+        "neither them nor the change points. The paper's method penalises the data as given: "
+        'centre and scale it, lower the lambdas, or use method="refined".'
+    ]
