@@ -6,6 +6,7 @@ import numpy as np
 
 from tbfl_cvx._convex.parts import total_loss
 from tbfl_cvx._convex.problem import Problem
+from tbfl_cvx._convex.solvers.request import LOOSE_GAP
 from tbfl_cvx._core.data import labels_of, residuals
 from tbfl_cvx._core.display import cell
 from tbfl_cvx._core.order import after_gaps
@@ -21,6 +22,12 @@ POOR_FIT, VISIBLE = 2.0, 0.01
 
 def cautions(result: Result) -> Iterator[str]:
     """Yield what the change points and their intervals would otherwise hide."""
+    solution = result.solution
+    if solution.certified and solution.gap > LOOSE_GAP and solution.solver != "adopted":
+        yield (
+            f"The convex solve may be {solution.gap:.1e} of its objective above the minimum. It is "
+            "not certified, and the changes found from it may be wrong."
+        )
     lows = np.intersect1d(result.confidence_intervals()[:, 0], after_gaps(result.data.index))
     if len(lows):
         pairs = (labels_of(result.data, np.array([low - 1, low])) for low in lows)
