@@ -7,18 +7,22 @@ from typing import Any
 import numpy as np
 
 from tbfl_cvx._core.scaling import Scaling
-from tbfl_cvx._core.types import Floats
+from tbfl_cvx._core.types import Bools, Floats, Ints
+from tbfl_cvx._refined.evidence import Criterion
 from tbfl_cvx._refined.explanation import Explanation, shared_moments
-from tbfl_cvx._refined.location import profile
-from tbfl_cvx._refined.search import windows
+from tbfl_cvx._refined.location import critical_value, profile
+from tbfl_cvx._refined.search import Window, windows
 from tbfl_cvx._refined.segments import Fit, Segments
 
-# Beside a slope that changes, an intercept has changed if it moved by this many standard errors.
-CLEAR = 3.0
+# A line jumps at a bend only if it does so wherever the bend may be, at this level of confidence.
+SURE = 0.999
 
 
-def describe(best: Explanation, scaling: Scaling) -> dict[str, Any]:
-    """Return the fields of `Result` that follow from an explanation. This uses it up."""
+def describe(best: Explanation, scaling: Scaling, trend: bool) -> dict[str, Any]:
+    """Return the fields of `Result` that follow from an explanation. This uses it up.
+
+    In a `trend` the level counts as changed if the line jumps, whatever its value at time 0 does.
+    """
     criterion, sample = best.criterion, best.criterion.sample
     shape = (-1, len(sample.y), len(sample.x))
     changed, profiles, jumps = [], [], []
@@ -35,9 +39,16 @@ def describe(best: Explanation, scaling: Scaling) -> dict[str, Any]:
     moved = np.reshape(changed, shape)[..., :-1].astype(bool)
     if sample.level >= 0 and scaling.x_centre.any():
         # The search sees the level at the predictors' means, which a slope alone can move.
-        clear = abs(np.diff(coefficients, axis=0)) > CLEAR * np.hypot(errors[1:], errors[:-1])
-        alone = moved.sum(axis=2) == 1
-        moved[..., sample.level] &= clear[..., sample.level] | alone
+        if trend:
+            pairs = zip(windows(best.points), jumps, profiles, strict=True)
+            clear = np.array([_line_jumps(criterion, *each) for each in pairs], bool)
+        else:
+            own, spread = coefficients[..., sample.level], errors[..., sample.level]
+            clear = abs(np.diff(own, axis=0)) > criterion.listing_z * np.hypot(
+                spread[1:], spread[:-1]
+            )
+        sloped = np.delete(moved, sample.level, axis=2).any(axis=2)
+        moved[..., sample.level][sloped] = clear.reshape(sloped.shape)[sloped]
     return {
         "change_points": sample.rows[np.array(best.points[1:-1], int)],
         "strengths": strengths,
@@ -49,6 +60,20 @@ def describe(best: Explanation, scaling: Scaling) -> dict[str, Any]:
             white & (np.diff(coefficients, axis=0) != 0), np.diff(coefficients, axis=0), sharp
         ),
     }
+
+
+def _line_jumps(
+    criterion: Criterion, window: Window, change: Floats, ends: tuple[Ints, Floats]
+) -> Bools:
+    """Return the responses whose two lines are clearly apart at every row where the change may be.
+
+    A misplaced bend looks like a jump. At its end, a fitted line has 4 times its mean's variance.
+    """
+    (start, split, stop), rows = window, ends[0][ends[1] <= critical_value(SURE)]
+    apart = change @ criterion.sample.x[:, [rows[0] - 1, rows[-1]]]
+    variance = criterion.weigh(*window).variance * (4 / (split - start) + 4 / (stop - split))
+    least = criterion.listing_z * np.sqrt(variance)
+    return (apart.min(axis=1) > least) | (apart.max(axis=1) < -least)
 
 
 def _with_mild_outliers(best: Explanation) -> Segments:

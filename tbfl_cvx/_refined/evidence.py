@@ -9,7 +9,9 @@ white noise, and one in a random walk. So the last term counts the places where 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import log
+from statistics import NormalDist
 
 import numpy as np
 
@@ -144,11 +146,14 @@ class Criterion:
         """Return the gain that joins a sparse change: in the best set, or more than noise gives."""
         return min(evidence.least_gain, self.segments.chance_gain)
 
+    @cached_property
+    def listing_z(self) -> float:
+        """The standard errors by which a coefficient must move, to be listed as changed."""
+        return -NormalDist().inv_cdf(LISTING_ERROR / self.segments.count / 2)
+
     def changed(self, evidence: Evidence) -> Bools:
         """Return the coefficients whose own change is significant, or else the likeliest one."""
-        from scipy.special import chdtri
-
-        needed = min(chdtri(1, LISTING_ERROR / self.segments.count), evidence.gains.max())
+        needed = min(self.listing_z**2, evidence.gains.max())
         return (evidence.gains >= needed) & (evidence.gains > 0)
 
     def contrast(self, sides: Sides, used: Bools, free: Bools, terms: Floats) -> tuple:

@@ -6,7 +6,7 @@ from typing import Any
 from tbfl_cvx._convex.objective import fit_arguments
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.solvers import Solving
-from tbfl_cvx._core.data import Data
+from tbfl_cvx._core.data import Data, only_time_varies
 from tbfl_cvx._core.parallel import announce
 from tbfl_cvx._core.scaling import Scaling, standardise
 from tbfl_cvx._core.settings import Settings
@@ -55,7 +55,7 @@ def refine_solution(
         "sensitivity": sensitivity,
         "noise": settings.noise or "auto",
     }
-    described = describe(best, scaling) | {"notes": notes}
+    described = describe(best, scaling, only_time_varies(standard)) | {"notes": notes}
     return RefinedFit(solution, fit_arguments(solution.problem) | tuning, described)
 
 
@@ -65,7 +65,7 @@ def describe_given(data: Data, breaks: list[int]) -> dict[str, Any]:
     contest = Contest(limit_leverage(lay_out(standard), MIN_LENGTH - 1)[0], MIN_LENGTH)
     best = contest.refit(contest.fit([0, *breaks, data.n]))
     notes = Commentary(contest, best, standard, scaling).on_given()
-    return describe(best, scaling) | {"notes": notes}
+    return describe(best, scaling, only_time_varies(standard)) | {"notes": notes}
 
 
 def min_length(n: int, settings: Settings) -> int:

@@ -40,8 +40,7 @@ def sentences(result: Result) -> list[str]:
         day = at.partition(" ")[0] + " "
         if low.startswith(day) and high.startswith(day) and ":" in at:
             low, high = low.removeprefix(day), high.removeprefix(day)
-        clearest = (_clause(result, jumps, trend, *each) for each in own[:MOST_CLAUSES].tolist())
-        clauses = list(filter(None, clearest))
+        clauses = [_clause(result, jumps, trend, *each) for each in own[:MOST_CLAUSES].tolist()]
         clauses += [f"and {len(own) - MOST_CLAUSES} more"] * (len(own) > MOST_CLAUSES)
         told.append(
             f"{'row ' * (data.index is None)}{at} ({low} to {high}): "
@@ -61,8 +60,6 @@ def _clause(result: Result, jumps: Floats, trend: bool, i: int, h: int, j: int) 
             before, after = result.coefficients[i : i + 2, h] @ x
             jump = jumps[i, h] @ x
             subject = data.responses[h]
-            if result.changed[i, h].sum() > 1 and abs(jump) < np.diff(data.y[:, h]).std():
-                return ""
     elif data.p_x > 1:
         kind = "" if subject == "intercept" else "coefficient " + "of " * (data.p_y == 1)
         subject = f"the {kind}{subject}"

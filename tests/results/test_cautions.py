@@ -24,3 +24,20 @@ def test_a_failed_solve_is_not_called_certified(rng):
         result = model.fit("paper", lambda problem: np.zeros(problem.shape), 20)
     assert "It is not certified" in str(result)
     assert "The gap certifies" not in str(result)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("jump", [0, 6])
+def test_a_trend_is_said_to_jump_only_if_it_does(seed, jump):
+    t = T[:240]
+    y = 0.2 * abs(t - 100) + jump * (t >= 100) + np.random.default_rng(seed).normal(size=240)
+    (changed,) = tb.LinearTrend(y).fit(solver="native").changed_variables
+    assert sorted(changed) == ["intercept", "slope"][jump == 0 :]
+
+
+@pytest.mark.parametrize(("pivot", "listed"), [(0, ["x"]), (10, ["intercept", "x"])])
+def test_an_intercept_is_listed_if_its_own_value_changes(pivot, listed, rng):
+    x = pd.Series(10 + rng.normal(size=300), name="x")
+    y = np.where(T < 150, 2, 5) * (x - pivot) + rng.normal(size=300)
+    (changed,) = tb.LinearRegression(y, x).fit(solver="native").changed_variables
+    assert sorted(changed) == listed
