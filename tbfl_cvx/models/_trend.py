@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tbfl_cvx._core.checks import Table, as_table, positive
+from tbfl_cvx._core.order import as_times
 from tbfl_cvx._core.types import Floats, TableLike
 from tbfl_cvx.models._base import Model, Shared, listed
 
@@ -66,6 +67,8 @@ def _time(index: pd.Index | None, n: int) -> Floats:
         return np.arange(float(n))
     if index.inferred_type in ("date", "datetime"):
         index = pd.DatetimeIndex(pd.to_datetime(index, utc=True))
+    elif index.inferred_type == "string" and (times := as_times(index)) is not None:
+        index = times
     if not (index.dtype.kind in "iufmM" or isinstance(index, pd.PeriodIndex)):
         return np.arange(float(n))
     if index.hasnans or not (index.is_monotonic_increasing and index.is_unique):

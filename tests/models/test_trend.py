@@ -58,3 +58,8 @@ def test_shared_is_read_as_in_a_regression(shared):
     trend = tb.LinearTrend(np.arange(20.0), 2, shared=shared).data
     x = pd.DataFrame(trend.x[:, :2], columns=trend.predictors[:2])
     assert {*trend.shared} == {1, *tb.LinearRegression(trend.y, x, shared=shared).data.shared}
+
+
+def test_dates_as_text_keep_their_spacing():
+    dates = ["2020-01-01", "2020-01-02", "2020-01-03", "2020-01-09"]
+    assert tb.LinearTrend(pd.Series([1.0, 2, 3, 9], dates)).data.x[:, 0].tolist() == [0, 1, 2, 8]
