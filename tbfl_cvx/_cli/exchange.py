@@ -65,7 +65,9 @@ def export(
     def solve() -> tb.Solution:
         if is_saved_result(file):
             chosen = lambda1, lambda2, block_size, model, columns, response, predictors, order
-            if parts or any(value is not None for value in (*chosen, shared)):
+            if parts or any(
+                value is not None for value in (*chosen, shared, intercept, adjacency, period)
+            ):
                 raise ValueError("A saved result fixes the model, the blocks and the lambdas.")
             return tb.load(file).solution
         loaded, account = source.load()

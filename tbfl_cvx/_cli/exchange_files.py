@@ -122,6 +122,8 @@ def read_answer(path: Path, form: str, size: int) -> Floats:
     if path.suffix.lower() == ".npy":
         return read_npy(path)
     columns = _answer_columns(path, size)
+    if not columns:
+        raise ValueError(f"{path} holds no numbers. A solver that diverged leaves such a file.")
     for column in columns:
         for row in np.flatnonzero(~np.isfinite(column.numbers))[:1]:
             raise ValueError(f"{path} has no number at row {row}, column {column.name!r}.")

@@ -49,7 +49,7 @@ class Verification(Tabular):
     gap : float
         The relative duality gap from the answer alone. It is loose unless the answer is exact.
     suboptimality : float
-        The relative excess over the reference's lower bound: the true distance in objective.
+        The excess over the reference's lower bound, as a share of the answer's own objective.
         If the optimum is zero, it is the largest of `shortfalls`.
     fitted_distance : float
         The root mean square difference from the optimal fitted values, which are unique.
@@ -153,7 +153,7 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
         verdict += " Loosen the tolerance, or centre and scale the data."
     else:
         if (suboptimality > tol and proof.gap <= tol) or len(beaten) < data.p_y:
-            excess = f"the objective's relative excess over the minimum is {suboptimality:.3g}"
+            excess = f"{suboptimality:.3g} of the objective is excess over the minimum"
         else:
             name = printable(data.responses[beaten.argmax()])
             excess = f"the excess on the scale of response {name} is at least {beaten.max():.3g}"

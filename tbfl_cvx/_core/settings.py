@@ -50,7 +50,10 @@ class Settings:
         for method, names in ONLY_FOR.items():
             for name in names:
                 if method != self.method and getattr(self, name) is not None:
-                    raise ValueError(f'{name} belongs to method="{method}", not "{self.method}".')
+                    why = f", which giving {' or '.join(self.parts)} selects" * bool(self.parts)
+                    raise ValueError(
+                        f'{name} belongs to method="{method}", not "{self.method}"{why}.'
+                    )
         if self.block_size is not None and self.edges is not None:
             raise ValueError("Give either block_size or edges, and not both.")
         for name in ("block_size", "lambda1", "lambda2"):
