@@ -67,7 +67,8 @@ def local_coefficients(ax: Axes, result: Result) -> None:
         label = "coefficient" if i == 0 else None
         heights = stack.place(values[:, i], i)
         ax.stairs(heights, _edges(result), baseline=None, color="black", label=label)
-    stack.label(ax, _names(result, shown))
+    names = _names(result, shown)
+    stack.label(ax, [f"coefficient of {names[0]}"] if len(names) == 1 else names)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=2, frameon=False, fontsize="small")
 
 

@@ -59,7 +59,7 @@ def local_search(source: Result | LocalSearch, ax: Axes | None = None) -> Axes:
     """Draw the loss of moving each change point, against the distance moved.
 
     For the paper's method this is (3.5). For the refined method it is the scaled loss from which
-    the confidence intervals are read, at the rows that can end one.
+    the confidence intervals are read, at the rows that can end one. Rows between them have more.
     """
     search = source.search if isinstance(source, Result) else source
     if search is not None:
@@ -73,9 +73,17 @@ def local_search(source: Result | LocalSearch, ax: Axes | None = None) -> Axes:
     ax = draw.one_axes(ax)
     labels = labels_of(data, data.rows[breaks])
     for (rows, loss), at, label in zip(curves, breaks, labels, strict=True):
-        ax.plot(rows - at, loss, ".-", linewidth=1, markersize=4, label=f"at {draw.plain(label)}")
+        ax.plot(
+            rows - at,
+            loss,
+            ".-" if search else ".",
+            linewidth=1,
+            markersize=4,
+            label=f"at {draw.plain(label)}",
+        )
     if 0 < len(breaks) <= MOST_LINES:
         ax.legend(frameon=False, fontsize="small")
-    ax.set(xlabel="rows from the change point", ylabel="excess loss")
+    kept = "" if search else " (only those that can end an interval)"
+    ax.set(xlabel=f"rows from the change point{kept}", ylabel="excess loss")
     ax.set_title("Local search" if len(breaks) else "Local search: no change points", loc="left")
     return ax

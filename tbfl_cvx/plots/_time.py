@@ -52,7 +52,8 @@ def _round_dates(low: float, high: float) -> tuple[Floats, list[str]]:
     first = int(np.searchsorted(values, low))
     if first < len(texts) and not any(text.isdigit() and len(text) == 4 for text in texts[first:]):
         spelling = "%Y-%m-%d" if ":" in "".join(texts) else "%b %Y"
-        texts[first] += f"\n{dates.num2date(values[first]):{spelling}}"
+        date = f"{dates.num2date(values[first]):{spelling}}"
+        texts[first] = date if date.startswith(f"{texts[first]} ") else f"{texts[first]}\n{date}"
     return values, texts
 
 
