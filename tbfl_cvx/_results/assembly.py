@@ -21,17 +21,14 @@ from tbfl_cvx.steps.procedure import PaperFit
 def paper_result(data: Data, model: str, settings: Settings, found: PaperFit) -> Result:
     """Add strengths and intervals, which are the refined method's, to the paper's answer."""
     described = describe_given(data, found.search.breaks.tolist())
-    jumps, problem = (
-        np.diff(found.coefficients, axis=0),
-        found.search.clusters.candidates.solution.problem,
-    )
+    problem = found.search.clusters.candidates.solution.problem
+    jumps = np.diff(found.coefficients, axis=0)
     described["notes"] += shrunk(problem, found, described["coefficients"])
     described.update(
         coefficients=found.coefficients, jumps=np.where(jumps != 0, jumps, described["jumps"])
     )
     described["notes"] += found.notes + _unused(
-        problem,
-        "The strengths, intervals and standard errors",
+        problem, "The strengths, intervals and standard errors"
     )
     return _result(
         data,
@@ -44,7 +41,6 @@ def paper_result(data: Data, model: str, settings: Settings, found: PaperFit) ->
         hbic=found.hbic,
         **described,
     )
-    return replace(result, notes=[*data.notes, *result.notes, *cautions(result)])
 
 
 def refined_result(data: Data, model: str, settings: Settings, found: RefinedFit) -> Result:
@@ -66,13 +62,12 @@ def refined_result(data: Data, model: str, settings: Settings, found: RefinedFit
         scaling=found.scaling,
         **described,
     )
-    return replace(result, notes=[*data.notes, *result.notes, *cautions(result)])
 
 
 def _result(data: Data, model: str, settings: Settings, **fields: Any) -> Result:
-    fields["notes"] = [*data.notes, *fields["notes"]]
     fields["_profiles"] = fields.pop("profiles")
-    return Result(model=model, data=data, settings=settings.given(), **fields)
+    result = Result(model=model, data=data, settings=settings.given(), **fields)
+    return replace(result, notes=[*data.notes, *result.notes, *cautions(result)])
 
 
 def _unused(problem: Problem, subject: str) -> list[str]:
