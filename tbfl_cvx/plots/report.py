@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from tbfl_cvx._convex.parts import name_of
+from tbfl_cvx._convex.parts import Recorded, name_of
 from tbfl_cvx._convex.solution import headline
 from tbfl_cvx._core.atomic import replacing, write_text
 from tbfl_cvx._core.display import as_html, html_table, html_text
@@ -30,6 +30,7 @@ GAP = (
     "The gap is how far the convex solve can be from its exact minimum, as a share. It says that "
     "the arithmetic is right, not that the change points are."
 )
+NO_DIAGNOSTICS = "These need the loss function, which the saved result holds by name only."
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
@@ -102,8 +103,11 @@ def write_report(result: Result, path: Path, title: str, notes: str = "") -> Non
         for name, v in (result.settings | result.tuning | result.versions).items()
     }
     settings = pd.DataFrame(record.items(), columns=["name", "value"])
+    # They run Steps II and III again, under the loss.
+    by_name = isinstance(result.solution.problem.loss, Recorded)
+    checks = html_text(NO_DIAGNOSTICS) if by_name else as_html(diagnose(result))
     for summary, content in (
-        ("Diagnostics: the paper's assumptions, measured", as_html(diagnose(result))),
+        ("Diagnostics: the paper's assumptions, measured", checks),
         ("Settings and versions", html_table(settings)),
     ):
         parts.append(f"<details><summary>{summary}</summary>{content}</details>")

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import tbfl_cvx as tb
+from tbfl_cvx.plots.report import write_report
 
 T = np.arange(300)
 DAYS = pd.date_range("2020", periods=300)
@@ -41,3 +42,10 @@ def test_an_intercept_is_listed_if_its_own_value_changes(pivot, listed, rng):
     y = np.where(T < 150, 2, 5) * (x - pivot) + rng.normal(size=300)
     (changed,) = tb.LinearRegression(y, x).fit(solver="native").changed_variables
     assert sorted(changed) == listed
+
+
+def test_a_saved_loss_of_ones_own_still_gives_a_report(tmp_path, rng):
+    model = tb.MeanShift(3.0 * (T >= 150) + rng.normal(size=300))
+    model.fit(loss=lambda r: r**2, block_size=30, lambda1=0.1, lambda2=0).save(tmp_path / "r")
+    write_report(tb.load(tmp_path / "r"), tmp_path / "r.html", "r")
+    assert "by name only" in (tmp_path / "r.html").read_text()
