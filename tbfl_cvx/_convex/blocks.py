@@ -81,7 +81,8 @@ def reduce(data: Data, edges: Ints, worthwhile: float = 2.0) -> Reduced:
     sample = spread_rows(data.y)
     variances = (sample - sample[0]).var(axis=0)
     variances[variances == 0] = np.inf
-    parts = reduce_blocks(data.x, data.y, frozen(edges, np.int64), starts)
+    steps = (data.p_y, 1) if data.y.flags.c_contiguous else (1, data.n)
+    parts = reduce_blocks(data.x, data.y.ravel("K"), steps, frozen(edges, np.int64), starts)
     return Reduced(*parts, starts, variances)
 
 

@@ -52,7 +52,11 @@ class Data:
     _baselines: tuple[str, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        for name, dtype in (("y", float), ("x", float), ("mask", bool), ("rows", np.int64)):
+        by_column = np.ndim(self.y) == 2 and np.isfortran(np.asarray(self.y))  # Kept, to share it.
+        object.__setattr__(
+            self, "y", frozen(np.transpose(self.y)).T if by_column else frozen(self.y)
+        )
+        for name, dtype in (("x", float), ("mask", bool), ("rows", np.int64)):
             object.__setattr__(self, name, frozen(getattr(self, name), dtype))
 
     @property
@@ -145,6 +149,13 @@ def frozen(values: object, dtype: type = float) -> Floats:
     """Return a read-only, C-ordered view, copying only if the layout or type demands it."""
     view: Floats = np.ascontiguousarray(values, dtype=dtype).view()
     view.flags.writeable = False
+    return view
+
+
+def thawed(values: Floats) -> Floats:
+    """Return a view that can be written to, of an array that `frozen` made of our own."""
+    view = values.view()
+    view.flags.writeable = True
     return view
 
 

@@ -1,4 +1,4 @@
-"""Two pieces of linear algebra that several layers need."""
+"""Array arithmetic that several layers need."""
 
 import numpy as np
 
@@ -15,3 +15,9 @@ def least_squares(x: Floats, y: Floats) -> Floats:
 def column_squares(values: Floats) -> Floats:
     """Return each column's sum of squares, with no temporary array."""
     return np.einsum("tj,tj->j", values, values)
+
+
+def pieces(values: Floats) -> list[slice]:
+    """Cut rows into stretches that stay in the cache, where a transpose is far faster."""
+    size = max(2**15 // max(values.shape[1], 1), 64)
+    return [slice(start, start + size) for start in range(0, len(values), size)]

@@ -1,11 +1,12 @@
 """Take the units and offsets out of the data, and put them back into coefficients."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from tbfl_cvx._core.data import Data
-from tbfl_cvx._core.linalg import column_squares
+from tbfl_cvx._core.linalg import column_squares, pieces
 from tbfl_cvx._core.types import Floats
 
 
@@ -44,20 +45,29 @@ class Scaling:
 
 
 def standardise(data: Data) -> tuple[Data, Scaling]:
-    """Give every column a unit mean square, after centring it if the model allows that."""
+    """Give every column a unit mean square, after centring it if the model allows that.
+
+    The responses are a new array, stored by column. Whoever asked for it may edit it in place.
+    """
     centred = data.intercept is not None or data.zero_mean
-    y, y_centre, y_scale = _standard_columns(data.y, centred)
+    y, y_centre, y_scale = _standard_columns(data.y, centred, "F")
     # Centring a predictor would make a shared intercept change with its slope.
-    x, x_centre, x_scale = _standard_columns(data.x, centred and data.intercept not in data.shared)
+    x, x_centre, x_scale = _standard_columns(
+        data.x, centred and data.intercept not in data.shared, "C"
+    )
     if (j := data.intercept) is not None:
         x[:, j], x_centre[j], x_scale[j] = 1.0, 0.0, data.x[0, j]
     return replace(data, y=y, x=x), Scaling(y_centre, y_scale, x_centre, x_scale, j)
 
 
-def _standard_columns(values: Floats, centred: bool) -> tuple[Floats, Floats, Floats]:
+def _standard_columns(
+    values: Floats, centred: bool, order: Literal["C", "F"]
+) -> tuple[Floats, Floats, Floats]:
     # Subtracting the first row first leaves a constant column exactly zero.
     centre = values[0].copy() if centred else np.zeros(values.shape[1])
-    standard = values - centre
+    standard = np.empty(values.shape, order=order)
+    for rows in pieces(values):
+        standard[rows] = values[rows] - centre
     if centred:
         mean = np.einsum("tj->j", standard) / len(values)
         standard -= mean

@@ -181,7 +181,8 @@ def _tamed(sample: Sample, fitted: Explanation | None, burst: int) -> tuple[Floa
         return sample.y, fitted.outliers
     if fitted is None:
         found = find_outliers(sample.y, burst if sample.only_level else 0)
-        return found.pulled_in(sample.y), found
+        sample.edit(found.where, sample.y[found.where] + found.pull)
+        return sample.y, found
     left, points = _without(sample, sample.y, fitted.common, fitted.wanders), fitted.points
     fits, e = (
         [fitted.criterion.segments.fit(*ends).coefficients for ends in pairwise(points)],
@@ -200,7 +201,9 @@ def _tamed(sample: Sample, fitted: Explanation | None, burst: int) -> tuple[Floa
             abs(left[found.columns, found.rows] - fitted_values) > found.reach
         )
     found = found.only(far)
-    return found.pulled_in(sample.y.copy()) if len(found.rows) else sample.y, found
+    y = sample.y.copy() if len(found.rows) else sample.y
+    y[found.where] += found.pull
+    return y, found
 
 
 def _fit_shared(segments: Segments, points: list[int], shared: Floats) -> tuple[Floats, Floats]:

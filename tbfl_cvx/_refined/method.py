@@ -33,14 +33,19 @@ def run_refined(data: Data, settings: Settings, solving: Solving) -> RefinedFit:
     """Solve Step I on standardised data, and search from what it suggests."""
     min_length(data.n, settings)
     solution, scaling = step_one(data, settings, solving)
-    found = refine_solution(solution, solution.problem.data, scaling, settings)
+    found = refine_solution(solution, data, solution.problem.data, scaling, settings)
     return replace(found, scaling=scaling)
 
 
 def refine_solution(
-    solution: Solution, standard: Data, scaling: Scaling, settings: Settings, propose: bool = True
+    solution: Solution,
+    data: Data,
+    standard: Data,
+    scaling: Scaling,
+    settings: Settings,
+    propose: bool = True,
 ) -> RefinedFit:
-    """Find the changes in `standard`, which `scaling` made of the user's data."""
+    """Find the changes in `standard`, which `scaling` made of the user's `data`."""
     announce("Refining the candidates")
     length, sensitivity = min_length(standard.n, settings), settings.sensitivity or 1.0
     sample, levers = limit_leverage(lay_out(standard), min(length, MIN_LENGTH) - 1)
@@ -49,13 +54,14 @@ def refine_solution(
     )
     contest = Contest(sample, length, sensitivity, settings.n_change_points, propose)
     best, rival = contest.run(settings.noise or "auto")
-    notes = Commentary(contest, best, standard, scaling).on_search(rival, levers, settings.noise)
+    notes = Commentary(contest, best, data, scaling).on_search(rival, levers, settings.noise)
     tuning = {
         "min_segment_length": length,
         "sensitivity": sensitivity,
         "noise": settings.noise or "auto",
     }
     described = describe(best, scaling, only_time_varies(standard)) | {"notes": notes}
+    sample.restore()
     return RefinedFit(solution, fit_arguments(solution.problem) | tuning, described)
 
 
@@ -64,7 +70,7 @@ def describe_given(data: Data, breaks: list[int]) -> dict[str, Any]:
     standard, scaling = standardise(data)
     contest = Contest(limit_leverage(lay_out(standard), MIN_LENGTH - 1)[0], MIN_LENGTH)
     best = contest.refit(contest.fit([0, *breaks, data.n]))
-    notes = Commentary(contest, best, standard, scaling).on_given()
+    notes = Commentary(contest, best, data, scaling).on_given()
     return describe(best, scaling, only_time_varies(standard)) | {"notes": notes}
 
 

@@ -204,7 +204,8 @@ class Commentary:
             ),
         ):
             fit = self.criterion.segments.fit(ends[0], ends[1]).coefficients + self.best.common
-            e = data.y[rows].T - fit @ self.sample.x[:, rows]
+            raw = (data.y[rows] - self.scaling.y_centre) / self.scaling.y_scale
+            e = raw.T - fit @ self.sample.x[:, rows]
             for count in range(min(length - 1, len(rows) - 3), 1, -1):
                 near, rest = e[:, :count], e[:, count:]
                 apart = np.maximum(

@@ -46,10 +46,10 @@ class Outliers:
         kept = np.where(abs(self.offset) < 2 * self.reach, self.reach, 0.0)
         return np.sign(self.offset) * kept - self.offset
 
-    def pulled_in(self, values: Floats) -> Floats:
-        """Correct `values`, of shape (columns, n), in place, and return them."""
-        values[self.columns, self.rows] += self.pull
-        return values
+    @property
+    def where(self) -> tuple[Ints, Ints]:
+        """Their index in an array of shape (columns, n)."""
+        return self.columns, self.rows
 
 
 def step_scale(e: Floats, share: float = 0.5) -> Floats:
@@ -95,12 +95,14 @@ def limit_leverage(sample: Sample, burst: int) -> tuple[Sample, Outliers]:
     found = find_outliers(sample.x[: -1 if sample.slopes else 0], burst).wild
     if len(found.rows):
         weight = np.ones(sample.n)
-        np.minimum.at(
-            weight, found.rows, (found.reach / found.offset) ** 2
-        )  # The wilder, the less.
+        np.minimum.at(weight, found.rows, np.square(found.reach / found.offset))
         rows, x = np.flatnonzero(weight < 1), sample.x.copy()
-        for values in (x[:-1], sample.y):
+
+        def shrunk(values: Floats) -> Floats:
             centre = np.median(values[:, :: sample.n // SAMPLE_ROWS + 1], axis=1)[:, None]
-            values[:, rows] = centre + weight[rows] * (values[:, rows] - centre)
+            return centre + weight[rows] * (values[:, rows] - centre)
+
+        x[:-1, rows] = shrunk(x[:-1])
+        sample.edit(np.s_[:, rows], shrunk(sample.y))
         sample = replace(sample, x=x)
     return sample, found

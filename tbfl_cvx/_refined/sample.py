@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from tbfl_cvx._core.data import Data
-from tbfl_cvx._core.linalg import column_squares
+from tbfl_cvx._core.data import Data, thawed
+from tbfl_cvx._core.linalg import column_squares, pieces
 from tbfl_cvx._core.types import Bools, Floats, Ints
 
 # Residual sums of squares are differences of running sums, and are not resolved below this share
@@ -27,10 +28,21 @@ class Sample:
     rows: Ints
     floor: Floats  # (p_y,): the smallest meaningful residual sum of squares
     mirrored: bool
-    hints: tuple[Ints, Floats] | None = field(
-        default=None, repr=False
-    )  # Step I's edges and summed levels
+    # Step I's edges, and its levels summed up to each.
+    hints: tuple[Ints, Floats] | None = field(default=None, repr=False)
     candidates: Sequence[int] = ()  # the rows that Step I suggests, likeliest first
+    _edits: list[tuple[Any, Floats]] = field(default_factory=list, repr=False)
+
+    def edit(self, where: Any, values: Floats) -> None:
+        """Overwrite entries of `y` until `restore`. It is Step I's own array, and may be huge."""
+        self._edits.append((where, self.y[where].copy()))
+        self.y[where] = values
+
+    def restore(self) -> None:
+        """Undo every `edit`."""
+        while self._edits:
+            where, values = self._edits.pop()
+            self.y[where] = values
 
     @property
     def n(self) -> int:
@@ -51,21 +63,16 @@ class Sample:
 
 
 def lay_out(standard: Data) -> Sample:
-    """Copy the data, leaving out the coefficients of columns that are all zero."""
+    """Arrange what `standardise` made. Columns that are all zero get no coefficients."""
     squares, time = column_squares(standard.y), standard.rows - standard.rows.mean()
     usable = standard.mask & (column_squares(standard.x) > 0) & (squares > 0)[:, None]
-    x, y = np.empty((standard.p_x + 1, standard.n)), np.empty((standard.p_y, standard.n))
-    for start in range(0, standard.n, 1024):  # In pieces, a transpose stays in the cache.
-        rows = slice(start, start + 1024)
-        x[:-1, rows], y[:, rows] = standard.x[rows].T, standard.y[rows].T
+    x, y = np.empty((standard.p_x + 1, standard.n)), thawed(standard.y).T
+    for rows in pieces(standard.x):
+        x[:-1, rows] = standard.x[rows].T
     x[-1] = time / time.std()
-    free, shared = (
-        np.pad(usable & each, ((0, 0), (0, 1))) for each in (~standard.held, standard.held)
-    )
-    level = (
-        -1
-        if standard.intercept is None or standard.intercept in standard.shared
-        else standard.intercept
-    )
+    free = np.pad(usable & ~standard.held, ((0, 0), (0, 1)))
+    shared = np.pad(usable & standard.held, ((0, 0), (0, 1)))
+    level = standard.intercept
+    level = -1 if level is None or level in standard.shared else level
     floor = RSS_FLOOR * np.where(squares > 0, squares, 1.0)
     return Sample(x, y, free, shared, level, standard.rows, floor, standard.mirrored)

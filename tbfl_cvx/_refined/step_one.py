@@ -11,7 +11,7 @@ from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.solvers import TUNING_GAP, Solving
 from tbfl_cvx._convex.theta import jumps_of
-from tbfl_cvx._core.data import Data, log_dimension, spread_rows
+from tbfl_cvx._core.data import Data, log_dimension, spread_rows, thawed
 from tbfl_cvx._core.linalg import column_squares
 from tbfl_cvx._core.scaling import Scaling, standardise
 from tbfl_cvx._core.settings import Settings
@@ -53,7 +53,7 @@ def step_one(data: Data, settings: Settings, solving: Solving) -> tuple[Solution
             noise > 0, np.maximum(noise, LEAST_NOISE * spread_rows(standard.y).std(axis=0)), 1.0
         )
         # In place, for this copy is ours and may be large. The last attempt's problem is dropped.
-        np.divide(standard.y, noise, out=standard.y.base)
+        np.divide(standard.y, noise, out=thawed(standard.y))
         scaling = replace(scaling, y_scale=scaling.y_scale * noise)
         problem, solution = Problem(standard, edges, rate, LEVEL_SHARE * rate), None
         if attempt == MOST_RESCALES:
@@ -76,7 +76,7 @@ def _noise(data: Data, edges: Ints, levels: Floats) -> Floats:
     squares, steps = np.zeros(data.p_y), 0
     for i in range(0, len(levels), max(data.n // NOISE_ROWS, 1)):
         rows = slice(edges[i], edges[i + 1] + 1)
-        e = data.y[rows] - data.x[rows] @ levels[i].T
+        e = data.y[rows] - np.dot(data.x[rows], levels[i].T)
         squares, steps = squares + column_squares(e[1:] - e[:-1]), steps + len(e) - 1
     return np.sqrt(squares / max(2 * steps, 1))
 

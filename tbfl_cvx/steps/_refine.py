@@ -38,6 +38,6 @@ def refine(
     )
     data = solution.problem.data
     found = refine_solution(
-        solution, *standardise(data), settings, true_or_false(propose, "propose")
+        solution, data, *standardise(data), settings, true_or_false(propose, "propose")
     )
     return refined_result(data, "Model", settings, found)

@@ -1,5 +1,7 @@
 """The refined method's compiled loops, against NumPy and SciPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -31,7 +33,7 @@ def covariance(n, phi, rho):
 
 
 def segments_of(model, phi=0.0, rho=0.0):
-    sample = lay_out(model.data)
+    sample = lay_out(replace(model.data, y=model.data.y.copy("F")))
     return Segments(sample, sample.y, [Wander(phi, rho)] * model.data.p_y)
 
 

@@ -166,3 +166,14 @@ def test_overlap_is_the_top_eigenvalue_under_equal_correlation():
     e = tb.simulate.mean_shift(2000, 10, 0, size=0, correlation=0.5).y
     expected = 1 + 0.5 * np.arange(10)
     assert measure_correlation(e, 10, False).overlap == pytest.approx(expected, rel=0.08)
+
+
+@pytest.mark.parametrize("regress", [False, True])
+def test_taming_outliers_leaves_no_trace_in_the_problem_that_was_solved(regress, rng):
+    y, x = rng.standard_t(2, size=(400, 3)), rng.normal(size=(400, 2))
+    y[50, 1], x[7, 1] = 80, 90
+    result = (tb.MultivariateRegression(y, x) if regress else tb.MeanShift(y)).fit(solver="native")
+    assert any("ild value" in note for note in result.notes)
+    scaling, solved = result.scaling, result.solution.problem.data.y
+    assert solved * scaling.y_scale + scaling.y_centre == pytest.approx(y, abs=1e-10)
+    assert not solved.flags.writeable

@@ -9,15 +9,15 @@ from tbfl_cvx._core.vectors import dot, subtract
 
 @kernel
 def reduce_blocks(
-    x: Floats, y: Floats, edges: Ints, starts: Ints
+    x: Floats, y: Floats, steps: tuple[int, int], edges: Ints, starts: Ints
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Return the reduced predictors and responses, the unreachable squares, and column norms.
 
     A block that `starts` gives fewer rows than `edges` does is factored by modified Gram-Schmidt
     on ``[X_i, Y_i]``, which is backward stable for least squares and accepts collinear columns.
-    Any other block is copied.
+    Any other block is copied. `y` is flat, in either order, with `steps` between rows and columns.
     """
-    p_x, p_y, blocks = x.shape[1], y.shape[1], len(edges) - 1
+    p_x, p_y, blocks = x.shape[1], len(y) // len(x), len(edges) - 1
     reduced = np.zeros((p_x + p_y, starts[-1]))
     rest = np.zeros(p_y)
     norms = np.empty((p_x, blocks))
@@ -33,7 +33,7 @@ def reduce_blocks(
             for j in range(p_x):
                 target[j, offset + t] = x[edges[i] + t, j]
             for h in range(p_y):
-                target[p_x + h, offset + t] = y[edges[i] + t, h]
+                target[p_x + h, offset + t] = y[np.uint64((edges[i] + t) * steps[0] + h * steps[1])]
         for j in range(p_x):
             norms[j, i] = dot(target[j], target[j], offset, offset + rows)
         if copied:
