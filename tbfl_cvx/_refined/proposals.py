@@ -5,12 +5,17 @@ from math import log, sqrt
 
 import numpy as np
 
+from tbfl_cvx._core.linalg import pieces
 from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx._refined.evidence import Criterion
 from tbfl_cvx._refined.segments import ENOUGH_ROWS
 
 # The scan proposes splits of about this strength or more. Noise gives a few, however long it is.
 PROMISING = 1.0
+# Minus the log of a chi-square's tail exceeds its leading term by about this, near the threshold.
+TAIL = 1.5
+# The whole segment is split at distances from its ends that grow by this ratio.
+END_RATIO = 1.15
 # Regimes are grown in segments with fewer than this many rows for each predictor, from windows
 # that span these numbers of twelfths of it.
 ROWS_PER_PREDICTOR, SEED_SPANS = 10, (8, 6, 4, 3, 2)
@@ -44,34 +49,40 @@ def scan(
             segments.x, segments.y, segments.group, segments.rho, fit, start, stop, windows, weight,
             noise.variance, level, int(np.searchsorted(scales, 1)), found,
         )  # fmt: skip
-    (largest, total), free, (low, split, high) = found, segments.count, windows
-    excess = np.maximum(total / free - 1, 0.0) / sqrt(noise.correlation.second)
-    scores = np.maximum(largest / 2 - log(free), free * (excess - np.log1p(excess)) / 2) + 1.5
-    places = np.divide(high - low, split - low, dtype=np.float32)
-    scores -= np.log(
-        np.divide(places, high - split, out=places, casting="unsafe") * segments.sample.n
-    )
+    scores = _scores(found, windows, segments.count, noise.correlation.second, segments.sample.n)
     peaks = np.flatnonzero(scores > least)
     order = peaks[np.lexsort((-scores[peaks], scales[peaks]))]
     taken = np.flatnonzero(rows.pick(np.ascontiguousarray(windows[:, order]), count))
-    return (start + taken).tolist(), [start + int(split[scores.argmax()])]
+    return (start + taken).tolist(), [start + int(windows[1, scores.argmax()])]
+
+
+def _scores(found: Floats, windows: Ints, free: int, second: float, n: int) -> Floats:
+    """Return each window's rough strength, from its largest statistic and the sum of all."""
+    scores = np.empty(found.shape[1], np.float32)
+    for part in pieces(windows.T):  # There are two windows for each row.
+        (largest, total), (low, split, high) = found[:, part], windows[:, part]
+        excess = np.maximum(total / free - 1, 0.0) / sqrt(second)
+        evidence = np.maximum(largest / 2 - log(free), free * (excess - np.log1p(excess)) / 2)
+        scores[part] = evidence + TAIL - np.log((high - low) / (split - low) / (high - split) * n)
+    return scores
 
 
 def _windows(count: int, margin: int) -> tuple[Ints, Ints]:
     """Return windows of doubling width, then the whole segment, and the number of each scale."""
-    parts: list[list[Ints]] = []
-    width = margin
-    while not parts or 2 * width < count:
-        splits = np.arange(
-            margin, count - margin + 1, max(width // 4, 1) if parts else 1, dtype=np.int32
-        )
-        parts.append([np.maximum(splits - width, 0), splits, np.minimum(splits + width, count)])
-        width *= 2
-    near_ends = (margin * 1.15 ** np.arange(log(count / 2 / margin, 1.15) + 1e-9)).astype(np.int32)
-    splits = np.concatenate([near_ends, count - near_ends])
-    parts.append([0 * splits, splits, 0 * splits + count])
-    scales = np.arange(len(parts), dtype=np.int8).repeat([len(part[0]) for part in parts])
-    return np.concatenate(parts, axis=1), scales
+    widths, parts = [margin], [np.arange(margin, count - margin + 1, dtype=np.int32)]
+    while 4 * widths[-1] < count:
+        widths.append(2 * widths[-1])
+        parts.append(parts[0][:: max(widths[-1] // 4, 1)])
+    steps = np.arange(log(count / 2 / margin, END_RATIO) + 1e-9)
+    near_ends = (margin * END_RATIO**steps).astype(np.int32)
+    parts.append(np.concatenate([near_ends, count - near_ends]))
+    sizes = [len(part) for part in parts]
+    reach = np.array([*widths, count], np.int32).repeat(sizes)
+    low, split, high = windows = np.empty((3, len(reach)), np.int32)
+    np.concatenate(parts, out=split)
+    np.maximum(split - reach, 0, out=low)
+    np.minimum(split + reach, count, out=high)
+    return windows, np.arange(len(parts), dtype=np.int8).repeat(sizes)
 
 
 def suggested(criterion: Criterion, start: int, stop: int, margin: int) -> list[list[int]]:
