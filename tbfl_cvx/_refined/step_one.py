@@ -45,13 +45,14 @@ def step_one(data: Data, settings: Settings, solving: Solving) -> tuple[Solution
     standard, scaling = standardise(data)
     rate = sqrt(typical_size(edges) * log_dimension(data)) / data.n
     levels, solution = np.zeros((len(edges) - 1, *data.mask.shape)), None
+    # The native solver's last digits cost little, and its last solve can then be the reported one.
+    reused = solving.solver == solving.tuning_solver == "native"
     for attempt in range(MOST_RESCALES + 1):
         noise = _noise(standard, edges, levels)
         if attempt and noise.min() > RESCALE_BELOW:
             break
-        noise = np.where(
-            noise > 0, np.maximum(noise, LEAST_NOISE * spread_rows(standard.y).std(axis=0)), 1.0
-        )
+        least = LEAST_NOISE * spread_rows(standard.y).std(axis=0)
+        noise = np.where(noise > 0, np.maximum(noise, least), 1.0)
         # In place, for this copy is ours and may be large. The last attempt's problem is dropped.
         np.divide(standard.y, noise, out=thawed(standard.y))
         scaling = replace(scaling, y_scale=scaling.y_scale * noise)
@@ -60,11 +61,13 @@ def step_one(data: Data, settings: Settings, solving: Solving) -> tuple[Solution
             break
         solution = problem.solve(
             solving.tuning_solver,
-            tol=TUNING_GAP,
-            warm_start=jumps_of(levels) / noise[:, None],
+            tol=None if reused else TUNING_GAP,
+            warm_start=jumps_of(levels) / noise[:, None] if attempt else None,
             n_jobs=solving.n_jobs,
         )
         levels = solution.levels
+    if reused and solution is not None and settings.lambda1 is settings.lambda2 is None:
+        return solution, scaling
     lambda1 = rate if settings.lambda1 is None else settings.lambda1
     lambda2 = LEVEL_SHARE * rate if settings.lambda2 is None else settings.lambda2
     problem = problem.with_lambdas(lambda1, lambda2)
