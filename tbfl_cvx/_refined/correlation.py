@@ -35,8 +35,7 @@ def measure_correlation(e: Floats, free: int, mirrored: bool) -> Correlation:
     """Estimate the correlation from residuals `e`."""
     sample = e[:: -(-len(e) // MOST_ROWS)]
     size = np.sqrt(column_squares(sample))
-    sample = sample[:, size > 0]
-    sample /= size[size > 0]
+    sample = (sample.T[size > 0] / size[size > 0, None]).T
     n, p = sample.shape
     top = second = third = 1.0
     pair = 0.0

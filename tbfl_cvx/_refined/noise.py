@@ -1,6 +1,6 @@
 """How the innovations depart from Gaussian ones of one variance, and what that costs the tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,14 @@ class Noise:
 
 def measure_noise(segments: Segments, breaks: list[int], independent: bool) -> Noise:
     """Estimate the corrections from the innovations, standardised within each segment."""
+    if segments.noise is None or segments.noise[0] != breaks:
+        segments.noise = breaks, *_measure(segments, breaks)
+    _, noise, memory = segments.noise
+    return noise if independent else replace(noise, inflation=noise.inflation * memory)
+
+
+def _measure(segments: Segments, breaks: list[int]) -> tuple[Noise, float]:
+    """Return the corrections for independent noise, and the further inflation by faint memory."""
     sample, bounds = segments.sample, list(bounds_of(breaks, segments.sample.n))
     fits = [segments.fit(*each) for each in bounds]
     rss = np.array([fit.rss for fit in fits])
@@ -63,22 +71,22 @@ def measure_noise(segments: Segments, breaks: list[int], independent: bool) -> N
         rows.append(np.arange(start, stop))
     w = np.hstack(e)
     inflation = _unevenness(segments, w, np.hstack(rows))
-    if not independent and (total := np.vdot(w, w)):
+    lag_one = 0.0
+    if total := np.vdot(w, w):
         # Memory that is too faint to show in any one response still adds up over many.
         lag_one = np.einsum("ht,ht", w[:, 1:], w[:, :-1]) / total + len(bounds) / w.shape[1]
         lag_one = np.clip(lag_one - 1 / np.sqrt(total), 0.0, 0.5)
-        inflation *= (1 + lag_one) / (1 - lag_one)
     correlation = measure_correlation(w.T, segments.count, sample.mirrored)
-    return Noise(*_variance_prior(rss, spare), inflation, _kurtosis(w), correlation)
+    noise = Noise(*_variance_prior(rss, spare), inflation, _kurtosis(w), correlation)
+    return noise, (1 + lag_one) / (1 - lag_one)
 
 
 def _kurtosis(w: Floats) -> Floats:
     """Return each response's excess kurtosis or that of all, as far as it is clearly above 0."""
     squares = np.square(w)
     squares[squares > TAIL_LIMIT**2] = 0.0
-    sums = np.array(
-        [(squares > 0).sum(axis=1), squares.sum(axis=1), np.square(squares).sum(axis=1)]
-    )
+    fourths = np.einsum("ht,ht->h", squares, squares)
+    sums = np.array([np.count_nonzero(squares, axis=1), squares.sum(axis=1), fourths])
     count, second, fourth = np.maximum(np.c_[sums, sums.sum(axis=1)], 1e-9)
     excess = count * fourth / second**2 - 3 - MARGIN * np.sqrt(24 / count)
     return np.maximum(excess[:-1], max(excess[-1], 0.0))

@@ -71,6 +71,8 @@ class Segments:
             bounds = (i - 1) * self._stride, i * self._stride
             rows.add_moments(self.x, self.y, self.group, *bounds, self._gram[i], self._sums[i])
         self._fits: dict[tuple[int, int, bool], Fit] = {}
+        #: What later steps found in these segments, and may ask for again.
+        self.noise: tuple | None = None
         self.proposals: dict[tuple, list[list[int]]] = {}
 
     def fit(self, start: int, stop: int, full: bool = False) -> Fit:
