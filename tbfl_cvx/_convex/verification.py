@@ -194,10 +194,8 @@ def _reference(problem: Problem, levels: Floats) -> tuple[Solution, Certificate,
             prove(problem, reference.levels, reference.dual),
             prove(problem, levels, reference.dual),
         )
-    values, gap = (
-        np.array([[reference.objective], [value_at(problem, levels)]]),
-        np.nan_to_num(reference.gap, nan=1.0),
-    )
+    values = np.array([[reference.objective], [value_at(problem, levels)]])
+    gap = np.nan_to_num(reference.gap, nan=1.0)
     proof = Certificate(problem, abs(values[0]), gap * abs(values[0]), np.array([np.inf]))
     own = replace(proof, objectives=values[1] - values[0] + abs(values[0]), excesses=np.ones(1))
     return reference, proof, proof.lend(own)

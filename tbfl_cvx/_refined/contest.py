@@ -194,8 +194,6 @@ class Contest:
             rows = scan(
                 Criterion(blank.criterion.segments, noise), 0, n, self.min_length, THRESHOLD / 2
             )[0]
-            given, crowd = (
-                replace(blank, points=[0, *rows, n]),
-                len(rows) * (len(rows) < 0.9 * crowd),
-            )
+            given = replace(blank, points=[0, *rows, n])
+            crowd = len(rows) * (len(rows) < 0.9 * crowd)
         return None if given.white else given

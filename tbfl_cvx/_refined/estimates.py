@@ -36,6 +36,7 @@ def describe(best: Explanation, scaling: Scaling, trend: bool) -> dict[str, Any]
         np.reshape(jumps, shape)[..., :-1]
     )
     white = np.array([not each.phi - each.rho and not each.slope for each in best.wanders])[:, None]
+    differences = np.diff(coefficients, axis=0)
     moved = np.reshape(changed, shape)[..., :-1].astype(bool)
     if sample.level >= 0 and scaling.x_centre.any():
         # The search sees the level at the predictors' means, which a slope alone can move.
@@ -56,9 +57,7 @@ def describe(best: Explanation, scaling: Scaling, trend: bool) -> dict[str, Any]
         "profiles": tuple(profiles),
         "coefficients": coefficients,
         "standard_errors": errors,
-        "jumps": np.where(
-            white & (np.diff(coefficients, axis=0) != 0), np.diff(coefficients, axis=0), sharp
-        ),
+        "jumps": np.where(white & (differences != 0), differences, sharp),
     }
 
 
@@ -90,27 +89,22 @@ def _coefficients(best: Explanation, segments: Segments, scaling: Scaling) -> tu
     """Return each segment's sparse fit and its standard errors, in the user's units."""
     sample, level = segments.sample, segments.sample.level
     # The user's intercept is `origin` times the standardised coefficients, less `target`.
-    origin = np.append(-scaling.x_centre / scaling.x_scale, 0.0) + (
-        np.arange(len(sample.x)) == level
-    )
+    origin = np.append(-scaling.x_centre / scaling.x_scale, 0.0)
+    origin += np.arange(len(sample.x)) == level
     target, common = -scaling.y_centre / scaling.y_scale, best.common * sample.shared
     known = {
         h: shared_moments(segments, best.points, h, sample.shared[h])[0]
         for h in np.flatnonzero(sample.shared.any(axis=1)).tolist()
     }
+    has_level = level >= 0 and sample.free[:, level].any()
+    wandering = np.flatnonzero(has_level & ((segments.group > 0) | (best.common[:, -1] != 0)))
     matrices, errors = [], []
     for start, stop in pairwise(best.points):
         fit = segments.select(start, stop)
-        beta, variances, zeroed = (
-            fit.coefficients + common,
-            np.zeros(common.shape),
-            np.zeros(len(common), bool),
-        )
-        for h in (
-            np.flatnonzero((segments.group > 0) | (best.common[:, -1] != 0)).tolist()
-            if level >= 0 and sample.free[:, level].any()
-            else ()
-        ):
+        beta = fit.coefficients + common
+        variances = np.zeros(common.shape)
+        zeroed = np.zeros(len(common), bool)
+        for h in wandering:
             # Under memory or a trend, a segment's level is still its plain mean.
             x = sample.x[:, start:stop].mean(axis=1)
             beta[h, level] += (

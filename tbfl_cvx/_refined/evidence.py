@@ -199,9 +199,8 @@ class Criterion:
             rss, tested = left.rss + right.rss, left.size + right.size - both.size
             spare = both.count - left.size - right.size + terms[2]
             explained = np.maximum(both.rss - rss, 0.0) / (self.by_response * terms[0])
-            total += ((spare + tested / 2 - 1) * np.log1p(explained / (rss + terms[1])))[
-                self._plain
-            ].sum()
+            deviances = (spare + tested / 2 - 1) * np.log1p(explained / (rss + terms[1]))
+            total += deviances[self._plain].sum()
             df += tested[self._plain].sum()
         return float(total), float(df)
 
@@ -237,7 +236,7 @@ class Criterion:
         """
         segments, variance, weight = self.segments, side.variance, self.noise.prior_rows
         if not segments.few and side.count > len(self.sample.x):
-            variance = np.minimum(variance, segments.fit(side.side[7], side.side[8], True).variance)
+            variance = np.minimum(variance, segments.fit(side.start, side.stop, True).variance)
         elif side.count <= min(self._slopes + 1, ENOUGH_ROWS):
             across = segments.innovations(other, start, stop)
             variance = np.minimum(

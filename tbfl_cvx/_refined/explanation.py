@@ -111,11 +111,9 @@ class Explanation:
         A change is priced by the log of the rows among which it lies, which are few if the changes
         come regularly. The responses share that in proportion to what they gain from it.
         """
-        segments, sample, lengths = (
-            self.criterion.segments,
-            self.criterion.sample,
-            np.diff(self.points),
-        )
+        segments = self.criterion.segments
+        sample = self.criterion.sample
+        lengths = np.diff(self.points)
         costs = np.array(
             [self.residual(h).reading(each).cost for h, each in enumerate(self.wanders)]
         )
@@ -184,10 +182,8 @@ def _tamed(sample: Sample, fitted: Explanation | None, burst: int) -> tuple[Floa
         sample.edit(found.where, sample.y[found.where] + found.pull)
         return sample.y, found
     left, points = _without(sample, sample.y, fitted.common, fitted.wanders), fitted.points
-    fits, e = (
-        [fitted.criterion.segments.fit(*ends).coefficients for ends in pairwise(points)],
-        left.copy(),
-    )
+    fits = [fitted.criterion.segments.fit(*ends).coefficients for ends in pairwise(points)]
+    e = left.copy()
     for fit, (start, stop) in zip(fits, pairwise(points), strict=True):
         e[:, start:stop] -= fit @ sample.x[:, start:stop]
     found = find_outliers(e, burst)

@@ -112,10 +112,8 @@ def escape(criterion: Criterion, start: int, split: int, stop: int, margin: int)
     Many small differences are estimated mostly from the rows already on each side, so moving
     with them fixed can stall. So can a bend in a line. The strength refits at each row.
     """
-    evidence, rows = (
-        criterion.weigh(start, split, stop),
-        (split - start) * (stop - split) / (stop - start),
-    )
+    evidence = criterion.weigh(start, split, stop)
+    rows = (split - start) * (stop - split) / (stop - start)
     if _is_bend(criterion, start, split, stop):
         steps = [int(rows / 2**k) for k in range(int(rows).bit_length()) for _ in range(2)]
         return _strongest_near(criterion, start, split, stop, margin, steps, 0.0)
@@ -166,10 +164,8 @@ def profile(criterion: Criterion, start: int, split: int, stop: int) -> tuple[In
     losses = Losses(criterion, start, split, stop)
     low, loss, factor = losses.low, losses.loss, losses.factor()
     at, rows = split - low, low + 1 + np.arange(len(loss))
-    needed = factor * (
-        loss
-        - min(loss[at - 1], loss[max(at - 1 - len(loss) // 10, 0) : at + len(loss) // 10].min())
-    )
+    nearby = loss[max(at - 1 - len(loss) // 10, 0) : at + len(loss) // 10]
+    needed = factor * (loss - nearby.min())
     if _is_bend(criterion, start, split, stop):  # The fits would follow the change, so refit them.
         offsets = np.unique(np.geomspace(1, stop - start, 30).astype(int))
         knots = np.unique(np.clip(split + np.r_[0, offsets, -offsets], start + 1, stop - 1))

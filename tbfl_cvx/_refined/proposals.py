@@ -125,10 +125,8 @@ def regimes(criterion: Criterion, start: int, stop: int, margin: int) -> list[li
     for low, high in sorted(filter(gain, seeds), key=gain, reverse=True)[:3]:
         for _ in range(2):
             own = _row_losses(criterion, start, stop, low, high)
-            inside, outside = (
-                segments.fit(low, high).variance[:, None],
-                pooled.mean(axis=1)[:, None],
-            )
+            inside = segments.fit(low, high).variance[:, None]
+            outside = pooled.mean(axis=1)[:, None]
             evidence = np.log(outside / inside) + pooled / outside - own / inside
             running = np.append(0.0, np.maximum(evidence, -9.0).sum(axis=0).cumsum())
             last = int((running - np.minimum.accumulate(running)).argmax())

@@ -12,6 +12,8 @@ from tbfl_cvx._refined.segments import ENOUGH_ROWS
 
 # The moves usually settle in two or three rounds; this only stops a cycle.
 MOST_ROUNDS = 30
+# A set of proposals as large as this is not moved before it is weighed, which would take long.
+MOST_MOVED = 10
 
 Window = tuple[int, int, int]
 
@@ -89,11 +91,8 @@ class Search:
         for trial in filter(None, self._proposals(start, stop) if self._propose else []):
             points = [start, *trial, stop]
             # A few misplaced rows can spoil a fit that has few rows for each predictor.
-            points = (
-                self.move(points)
-                if crowded(self.criterion, start, stop) and len(trial) < 10
-                else points
-            )
+            if crowded(self.criterion, start, stop) and len(trial) < MOST_MOVED:
+                points = self.move(points)
             if kept := self.prune(points, threshold)[1:-1]:
                 return kept
         return []
@@ -135,11 +134,9 @@ class Search:
         while i + 2 < len(points):
             start, first, second, stop = points[i - 1 : i + 3]
             slopes = self.criterion.sample.slopes
-            close = (
-                inf
-                if slopes and self.criterion.segments.few
-                else 2 * self.min_length + min(slopes, ENOUGH_ROWS)
-            )
+            close: float = 2 * self.min_length + min(slopes, ENOUGH_ROWS)
+            if slopes and self.criterion.segments.few:  # A bend can hide between distant points.
+                close = inf
             if second - first <= min(first - start, stop - second, close):
                 split = self._place(start, (first + second) // 2, stop)
                 if first <= split <= second and all(

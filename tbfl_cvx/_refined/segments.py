@@ -26,11 +26,17 @@ ROWS_PER_HINT = 8
 class Fit:
     """One segment's moments, and a fit of each response."""
 
-    side: tuple
-    count: int
+    side: tuple  # see the kernel `summarise`
+    start: int
+    stop: int
     coefficients: Floats
     rss: Floats
     size: Floats  # the degrees of freedom that the fit takes
+
+    @property
+    def count(self) -> int:
+        """The number of rows."""
+        return self.stop - self.start
 
     @cached_property
     def variance(self) -> Floats:
@@ -99,7 +105,7 @@ class Segments:
             self.x, self.group, side, self.sample.free, self._forced, hint, price
         )
         rss = np.maximum(rss, self.sample.floor)
-        return Fit(side, stop - start, fitted, rss, size + (self.group > 0))
+        return Fit(side, start, stop, fitted, rss, size + (self.group > 0))
 
     def price(self, count: int) -> float:
         """The deviance that a coefficient needs: BIC's, or more than noise is likely to give."""
@@ -115,10 +121,8 @@ class Segments:
             pieces = [(start, first * self._stride), (last * self._stride, stop)]
         else:
             groups, p, _ = self.x.shape
-            gram, sums = (
-                np.zeros((groups, p * (stop - start > p), p)),
-                np.zeros(self._sums.shape[1:]),
-            )
+            gram = np.zeros((groups, p * (stop - start > p), p))
+            sums = np.zeros(self._sums.shape[1:])
             pieces = [(start, stop)]
         for piece in pieces:
             rows.add_moments(self.x, self.y, self.group, *piece, gram, sums)
@@ -137,7 +141,7 @@ class Segments:
         g = self.group[h]
         if fit.side[0].size:
             return fit.side[0][g][rows][:, columns]
-        x, along = self.x[g, :, slice(*fit.side[7:])], fit.side[4][g]
+        x, along = self.x[g, :, fit.start : fit.stop], fit.side[4][g]
         return x[rows] @ x[columns].T - np.outer(along[rows], along[columns])
 
     def _hint(self, start: int, stop: int) -> Bools:

@@ -122,11 +122,8 @@ class Residual:
         # Each segment starts where the last ended, so that the levels leave no transient.
         steps = np.diff(values, prepend=0.0)
         steps[:, self.edges[:-1]] = 0.0
-        return (
-            self.centre(whiten(steps.cumsum(axis=1), wander.phi, wander.rho))
-            if (wander.phi < 1 - 10 / self.n)
-            else whiten(steps.cumsum(axis=1), wander.phi, wander.rho)
-        )
+        white = whiten(steps.cumsum(axis=1), wander.phi, wander.rho)
+        return self.centre(white) if wander.phi < 1 - 10 / self.n else white  # A walk has no mean.
 
     def _left(self, wander: Wander) -> Floats:
         """Return the residual without the trend and cycles of `wander`."""
@@ -170,11 +167,9 @@ class Residual:
     def _memory(self, e: Floats, shape: Wander) -> Reading:
         """Return the best of white, AR(1) and ARMA(1, 1) noise for `e`, by a grid that zooms in."""
         fading, excess = FIRST_GRID
-        best, width, span = (
-            self._readings(e, shape, np.zeros(1), np.zeros(1))[1],
-            0.5,
-            np.arange(-2, 3),
-        )
+        best = self._readings(e, shape, np.zeros(1), np.zeros(1))[1]
+        width = 0.5
+        span = np.arange(-2, 3)
         least = np.full(2, np.inf)
         for _ in range(MOST_ZOOMS):
             rho = 1 - np.exp(-np.clip(fading, FADING[0], log(10 * self.n)))
@@ -182,10 +177,8 @@ class Residual:
                 1 - (1 - rho) * np.exp(-np.exp(np.minimum(excess, 2.2))), 0.0, 1 - 0.01 / self.n
             )
             costs, reading = self._readings(e, shape, phi, rho)
-            simple, any_kind = (
-                np.where(fading == 0, costs, np.inf).argmin(),
-                np.where(fading != 0, costs, np.inf).argmin(),
-            )
+            simple = np.where(fading == 0, costs, np.inf).argmin()
+            any_kind = np.where(fading != 0, costs, np.inf).argmin()
             hopeless = (
                 min(costs[simple] - 0.75 * self.price, costs[any_kind] - self.price)
                 > best.restricted
@@ -194,12 +187,10 @@ class Residual:
             if hopeless or (width < 0.2 and (least - costs[[simple, any_kind]]).max() < 0.25):
                 break
             least, (near_fading, near_excess) = costs[[simple, any_kind]], np.meshgrid(span, span)
-            fading, excess = (
-                np.append(fading[any_kind] + 0.9 * width * near_fading, np.zeros(7)),
-                np.append(
-                    excess[any_kind] + width * near_excess,
-                    excess[simple] + width * np.arange(-3, 4) / 2,
-                ),
+            fading = np.append(fading[any_kind] + 0.9 * width * near_fading, np.zeros(7))
+            excess = np.append(
+                excess[any_kind] + width * near_excess,
+                excess[simple] + width * np.arange(-3, 4) / 2,
             )
             width *= 0.5
         return best

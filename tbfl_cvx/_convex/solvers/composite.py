@@ -41,10 +41,8 @@ class Composite:
         self.problem, self.unit = problem, float(np.sqrt(typical_squares(data).mean())) or 1.0
         size_x = np.sqrt(np.square(data.x).mean(axis=0))
         size_x[size_x == 0] = 1.0
-        self.scaled, self.per_unit = (
-            cp.Variable((blocks, p_y * p_x)),
-            np.tile(1 / size_x, (blocks, p_y)),
-        )
+        self.scaled = cp.Variable((blocks, p_y * p_x))
+        self.per_unit = np.tile(1 / size_x, (blocks, p_y))
         design, r = block_diagonal(data.x / size_x, problem.edges), cp.Variable((data.n, p_y))
         own = [cp.vec(self.scaled[:, h * p_x : (h + 1) * p_x], order="C") for h in range(p_y)]
         self.fits = [r[:, h] + design @ own[h] == data.y[:, h] / self.unit for h in range(p_y)]

@@ -33,12 +33,12 @@ def add_moments(
 
 
 @kernel
-def _decayed(values: Floats, rho: float, start: int, stop: int) -> tuple[float, float]:
+def _decayed(values: Floats, rho: float) -> tuple[float, float]:
     """Return the coordinate of `values` along ``rho^j``, and that vector's length."""
-    total, squares, power = 0.0, 0.0, 1.0
-    while start < stop and abs(power) > FORGOTTEN:
-        total, squares = total + power * values[start], squares + power * power
-        start, power = start + 1, power * rho
+    total, squares, power, t = 0.0, 0.0, 1.0, 0
+    while t < len(values) and abs(power) > FORGOTTEN:
+        total, squares = total + power * values[t], squares + power * power
+        t, power = t + 1, power * rho
     return total / math.sqrt(squares), math.sqrt(squares)
 
 
@@ -63,7 +63,7 @@ def summarise(
     cross, total, own = np.empty((p_y, p)), np.empty(p_y), np.zeros(p_y)
     for g in range(groups):
         for j in range(p if g > 0 else 0):
-            along[g, j], length[g] = _decayed(x[g, j], rho[g], start, stop)
+            along[g, j], length[g] = _decayed(x[g, j, start:stop], rho[g])
         for j in range(p):
             if gram.shape[1]:
                 subtract(gram[g, j], along[g, j], along[g], 0, p)
@@ -71,7 +71,7 @@ def summarise(
             else:
                 diagonal[g, j] = dot(x[g, j], x[g, j], start, stop) - along[g, j] ** 2
     for h in range(p_y):
-        own[h] = _decayed(y[h], rho[group[h]], start, stop)[0] if group[h] > 0 else 0.0
+        own[h] = _decayed(y[h, start:stop], rho[group[h]])[0] if group[h] > 0 else 0.0
         total[h] = sums[h, p] - own[h] ** 2
         for j in range(p):
             cross[h, j] = sums[h, j] - own[h] * along[group[h], j]
@@ -86,7 +86,7 @@ def residual(x: Floats, y: Floats, fit: Floats, start: int, stop: int, rho: floa
         if fit[j] != 0.0:
             subtract(out, fit[j], x[j, start:stop], 0, len(out))
     if rho == rho:
-        state, length = _decayed(out, rho, 0, len(out))
+        state, length = _decayed(out, rho)
         t, power = 0, 1.0
         while t < len(out) and abs(power) > FORGOTTEN:
             out[t] -= power * state / length
@@ -157,11 +157,9 @@ def scan(
                 score[t + 1], seen[t + 1], squares[t + 1] = a, b, c
             x_ahead = _ahead(column[: len(e) * (g > 0)], decay)
             for k in range(np.uint64(0 if j == level else first_wide), np.uint64(out.shape[1])):
-                low, at, high = (
-                    np.uint64(windows[0, k]),
-                    np.uint64(windows[1, k]),
-                    np.uint64(windows[2, k]),
-                )
+                low = np.uint64(windows[0, k])
+                at = np.uint64(windows[1, k])
+                high = np.uint64(windows[2, k])
                 share = (seen[at] - seen[low]) / (seen[high] - seen[low] + 1e-300)
                 top = share * (score[high] - score[low]) - (score[at] - score[low])
                 bottom = share * (seen[high] - seen[at])
@@ -241,7 +239,7 @@ def wandering_losses(
     after = residual(x[g], y, fits[1], start, stop, np.nan)
     step = residual(x[0], y, fits[1], start, stop, np.nan)
     subtract(step, 1.0, residual(x[0], y, fits[0], start, stop, np.nan), 0, len(step))
-    (state, length), out = _decayed(before, rho, 0, split - start), np.empty(stop - start)
+    (state, length), out = _decayed(before[: split - start], rho), np.empty(stop - start)
     for t in range(len(step)):
         before[t], after[t] = before[t] - state / length, after[t] - state / length
         out[t] = before[t] ** 2 - after[t] ** 2

@@ -125,11 +125,9 @@ def _select(
         work[0, a], work[1, a], kept[a] = matrix[a, a], cross[chosen[a]], True
     while True:
         path = forward((matrix, *gram[1:]), work[0], work[1], total, kept, kept, price)
-        rss, weakest, least = (
-            max(total - dot(path[2], path[2], 0, len(path[0])), 1e-300),
-            -1,
-            np.inf,
-        )
+        rss = max(total - dot(path[2], path[2], 0, len(path[0])), 1e-300)
+        weakest = -1
+        least = np.inf
         back_substitute(path, work[2])
         for a in path[0]:
             work[3, a] = 1.0
