@@ -23,6 +23,11 @@ import tbfl_cvx as tb
 from tbfl_cvx._cli import app, main
 from tbfl_cvx._cli.options import ModelName
 
+# The members that the API reference leaves out.
+INTERNAL = re.compile(
+    re.search(r'"!(\^\(.*)"', (Path(__file__).parents[2] / "mkdocs.yml").read_text())[1]
+)
+
 
 def parameters(function):
     """Return [name, kind, default] for each parameter that a user may give."""
@@ -39,7 +44,7 @@ def _members(kind):
         if base.__module__.startswith("tbfl_cvx"):
             fields = dataclasses.fields(base) if dataclasses.is_dataclass(base) else ()
             for name in [*vars(base), *(field.name for field in fields)]:
-                if not name.startswith("_"):
+                if not name.startswith("_") and not INTERNAL.match(name):
                     yield name, getattr(kind, name, None)
 
 
