@@ -87,7 +87,8 @@ def certify(problem: Objective, levels: Floats, tol: float | None = None) -> Cer
     blocks, paths = problem.reduced, by_predictor(levels)
     measured = [_quick_proof(problem.response(h), beta) for h, beta in enumerate(paths)]
     losses, values, gaps = np.transpose(measured)
-    rounding = _rounding(problem, paths, losses, values)
+    with np.errstate(over="ignore", invalid="ignore"):  # That sends it to the careful proof.
+        rounding = _rounding(problem, paths, losses, values)
     values, gaps, rounding = (2 / problem.data.n * each for each in (values, gaps, rounding))
     for h in np.flatnonzero((problem.weights[0] == 0).any(axis=(1, 2))).tolist():
         if projection := unpenalised(problem, h):

@@ -104,7 +104,7 @@ def _coefficients(best: Explanation, segments: Segments, scaling: Scaling) -> tu
         beta = fit.coefficients + common
         variances = np.zeros(common.shape)
         zeroed = np.zeros(len(common), bool)
-        for h in wandering:
+        for h in wandering.tolist():
             # Under memory or a trend, a segment's level is still its plain mean.
             x = sample.x[:, start:stop].mean(axis=1)
             beta[h, level] += (

@@ -42,11 +42,12 @@ def solve(
         return Outcome(by_block(paths), OPTIMAL, 1)
 
     limit, caps = max_iter or MOST_SWEEPS, blocks.variances * problem.data.n / 2
-    shortest = blocks.norms.min(where=blocks.norms > 0, initial=np.inf)
+    shortest = blocks.norms.min(where=blocks.norms > 0, initial=blocks.norms.max())
 
     def solve_one(h: int) -> int:
         descent = Descent(problem.response(h), paths[h], shortest)
-        descent.run(tol, caps[h], RESOLUTION, limit)
+        with np.errstate(over="ignore", invalid="ignore"):  # A wild step is tried, and refused.
+            descent.run(tol, caps[h], RESOLUTION, limit)
         return descent.sweeps
 
     size, every = max(1, BATCH_VALUES // blocks.x.size), range(len(paths))
