@@ -62,9 +62,9 @@ def local_coefficients(ax: Axes, result: Result) -> None:
     values = _flat(result.coefficients)[:, shown]
     stack = Stack(*(f(np.vstack([points, values]), axis=0) for f in (np.min, np.max)))
     for i in range(len(shown)):
-        label = f"estimate from about {width} rows" if i == 0 else None
+        label = f"{width}-row estimate" if i == 0 else None
         ax.scatter(rows, stack.place(points[:, i], i), s=9, color=draw.BLUE, label=label)
-        label = "coefficient" if i == 0 else None
+        label = "fit" if i == 0 else None
         heights = stack.place(values[:, i], i)
         ax.stairs(heights, _edges(result), baseline=None, color="black", label=label)
     names = _names(result, shown)

@@ -82,7 +82,7 @@ def local_search(source: Result | LocalSearch, ax: Axes | None = None) -> Axes:
             label=f"at {draw.plain(label)}",
         )
     if 0 < len(breaks) <= MOST_LINES:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(fontsize="small")
     kept = "" if search else " (only those that can end an interval)"
     ax.set(xlabel=f"rows from the change point{kept}", ylabel="excess loss")
     ax.set_title("Local search" if len(breaks) else "Local search: no change points", loc="left")
