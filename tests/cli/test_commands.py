@@ -109,6 +109,9 @@ def test_export_and_verify(tbfl):
 def test_a_saved_result_can_be_exported(tbfl):
     tbfl("detect flow.csv --save r.tbfl")
     assert tbfl("export r.tbfl --out ex").status == tbfl("verify ex ex/theta.csv").status == 0
+    assert "fixes the model" in tbfl("export r.tbfl --out ex --period 12").err
+    Path("diverged.csv").write_text("NaN\n" * 12)
+    assert "no number" in tbfl("verify ex diverged.csv").err
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
