@@ -211,8 +211,11 @@ def _follow_path(training: Problem, held: Problem, solver: str | Solver, path: _
 
 def _mended_error(training: Problem, held: Problem, left: Floats, missed: Floats) -> float:
     """Return the held-out error once the training residuals `left` are fitted, with no change."""
-    x, mask, mended = training.data.x, training.data.mask, missed.copy()
-    for free in np.unique(mask, axis=0) if len(x) > x.shape[1] else ():
-        alike = (mask == free).all(axis=1)
-        mended[:, alike] -= held.data.x[:, free] @ least_squares(x[:, free], left[:, alike])
+    data, mended = training.data, missed.copy()
+    if data.n > data.p_x:
+        basis, x = np.linalg.qr(data.x)  # Once, for all the responses' sets of predictors.
+        y = basis.T @ left
+        for free in np.unique(data.mask, axis=0):
+            alike = (data.mask == free).all(axis=1)
+            mended[:, alike] -= held.data.x[:, free] @ least_squares(x[:, free], y[:, alike])
     return total_loss(held.loss, mended) / held.data.n
