@@ -8,6 +8,9 @@ from tbfl_cvx._convex.kernels import dual, newton
 from tbfl_cvx._convex.kernels.sweep import best_path, workspace
 from tbfl_cvx._core.types import Bools, Floats, Ints
 
+# So many products of predictors stay in the cache.
+FEW_PRODUCTS = 2e5
+
 
 @dataclass(eq=False)
 class Response:
@@ -62,6 +65,10 @@ class Response:
 
     def newton_step(self, beta: Floats, v: Floats, damping: float = 0.0) -> Floats:
         """Return the step to the minimiser on the pattern of `beta`."""
+        # A large memory costs more to fill than a few steps save. Damped steps come in numbers.
+        products = (
+            self.products if damping or self.products.size <= FEW_PRODUCTS else self.products[:0]
+        )
         return newton.newton_step(
-            self.x, v, self.starts, beta, self.fuse, self.shrink, self.products, damping
+            self.x, v, self.starts, beta, self.fuse, self.shrink, products, damping
         )
