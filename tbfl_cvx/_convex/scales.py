@@ -6,6 +6,8 @@ from tbfl_cvx._convex.objective import Objective
 from tbfl_cvx._core.data import Data, spread_rows
 from tbfl_cvx._core.types import Bools, Floats
 
+# The relative gaps promised: by Clarabel and the native solver, and by any other.
+TIGHT_GAP, LOOSE_GAP = 1e-8, 1e-6
 # Two objectives that differ by this share are the same number, summed in another order.
 RESOLUTION = 1e-14
 # A fit is perfect if its error is within this share of the values, which is their rounding, and

@@ -12,6 +12,7 @@ import pandas as pd
 from tbfl_cvx._convex.certificate import dual_point
 from tbfl_cvx._convex.objective import edited_parts
 from tbfl_cvx._convex.parts import name_of
+from tbfl_cvx._convex.scales import LOOSE_GAP
 from tbfl_cvx._convex.theta import jumps_of
 from tbfl_cvx._core.data import frozen
 from tbfl_cvx._core.display import Tabular
@@ -119,6 +120,11 @@ class Solution(Tabular):
 
     def _heading(self) -> str:
         return headline(self)
+
+
+def proven_optimal(solution: Solution) -> bool:
+    """Is the gap proven, and also as small as any solver is asked to make it?"""
+    return solution.certified and solution.gap <= LOOSE_GAP
 
 
 def headline(solution: Solution) -> str:

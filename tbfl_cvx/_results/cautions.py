@@ -6,7 +6,7 @@ import numpy as np
 
 from tbfl_cvx._convex.parts import total_loss
 from tbfl_cvx._convex.problem import Problem
-from tbfl_cvx._convex.solvers.request import LOOSE_GAP
+from tbfl_cvx._convex.solution import proven_optimal
 from tbfl_cvx._core.data import labels_of, residuals
 from tbfl_cvx._core.display import cell
 from tbfl_cvx._core.order import after_gaps
@@ -23,7 +23,7 @@ POOR_FIT, VISIBLE = 2.0, 0.01
 def cautions(result: Result) -> Iterator[str]:
     """Yield what the change points and their intervals would otherwise hide."""
     solution = result.solution
-    if solution.certified and solution.gap > LOOSE_GAP and solution.solver != "adopted":
+    if solution.certified and not proven_optimal(solution) and solution.solver != "adopted":
         yield (
             f"The convex solve may be {solution.gap:.1e} of its objective above the minimum. It is "
             "not certified, and the changes found from it may be wrong."

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tbfl_cvx._convex.solution import Solution, headline
-from tbfl_cvx._convex.solvers.request import LOOSE_GAP
+from tbfl_cvx._convex.solution import Solution, headline, proven_optimal
 from tbfl_cvx._core.data import (
     Data,
     coefficient_name,
@@ -245,7 +244,7 @@ class Result(Tabular):
         if lines:
             lines.append("")
         lines.append(headline(self.solution))
-        if self.solution.certified and self.solution.gap <= LOOSE_GAP:
+        if proven_optimal(self.solution):
             lines.append(GAP_MEANING)
         return "\n".join(lines)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tbfl_cvx._convex.parts import Recorded, name_of
-from tbfl_cvx._convex.solution import headline
+from tbfl_cvx._convex.solution import headline, proven_optimal
 from tbfl_cvx._core.atomic import replacing, write_text
 from tbfl_cvx._core.display import as_html, html_table, html_text
 from tbfl_cvx._core.text import counted, printable
@@ -97,7 +97,10 @@ def write_report(result: Result, path: Path, title: str, notes: str = "") -> Non
     parts += [html_text(STRENGTH), html_text(notes)]
     for caption, figure in _figures(result):
         parts += [f"<h2>{caption}</h2>", _image(caption, figure)]
-    parts += [html_text(headline(result.solution)), html_text(GAP * result.solution.certified)]
+    parts += [
+        html_text(headline(result.solution)),
+        html_text(GAP * proven_optimal(result.solution)),
+    ]
     record = {
         name: name_of(v) if callable(v) else str(v)
         for name, v in (result.settings | result.tuning | result.versions).items()

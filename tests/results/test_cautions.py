@@ -19,12 +19,14 @@ def test_a_change_within_absent_dates_is_not_dated_exactly(index, rng):
     assert not tb.MeanShift(y.drop(index[20:80])).fit(solver="native").notes
 
 
-def test_a_failed_solve_is_not_called_certified(rng):
+def test_a_failed_solve_is_not_called_certified(tmp_path, rng):
     model = tb.MeanShift(3.0 * (T >= 150) + rng.normal(size=300))
     with pytest.warns(tb.ConvergenceWarning):
         result = model.fit("paper", lambda problem: np.zeros(problem.shape), 20)
     assert "It is not certified" in str(result)
     assert "The gap certifies" not in str(result)
+    write_report(result, tmp_path / "report.html", "a failed solve")
+    assert "arithmetic is right" not in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from tbfl_cvx._convex.scales import LOOSE_GAP, TIGHT_GAP
 from tbfl_cvx._core.checks import positive, true_or_false, whole_number, worker_count
 from tbfl_cvx._core.errors import SolverError
 from tbfl_cvx._core.types import Floats
@@ -16,8 +17,6 @@ if TYPE_CHECKING:
 #: A solver of one's own: it takes the problem and returns the jumps theta.
 Solver: TypeAlias = Callable[["Problem"], Any]
 
-# The relative gaps promised: by Clarabel and the native solver, and by any other.
-TIGHT_GAP, LOOSE_GAP = 1e-8, 1e-6
 # Ranking lambdas, or drawing their path, needs less accuracy than a reported solution does.
 TUNING_GAP = 1e-4
 
