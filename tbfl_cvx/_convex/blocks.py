@@ -1,7 +1,6 @@
 """Blocks of rows: their edges, and the sufficient statistics that stand in for them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,6 @@ import numpy as np
 from tbfl_cvx._core.checks import whole_number
 from tbfl_cvx._core.data import Data, frozen, input_length, spread_rows
 from tbfl_cvx._core.types import Floats, Ints
-
-# The most products of predictors that are remembered.
-MOST_PRODUCTS = 4e6
 
 
 def block_edges(data: Data, block_size: int | None = None, edges: Any = None) -> Ints:
@@ -64,12 +60,6 @@ class Reduced:
     starts: Ints
     variances: Floats  # (p_y,): of each response, or infinity if it is constant
 
-    @cached_property
-    def products(self) -> Floats:
-        """Room for each block's ``X_i' X_i``, which Newton steps fill in. Empty if it is large."""
-        p, blocks = self.norms.shape
-        return np.zeros((blocks * (blocks * p * p <= MOST_PRODUCTS), p, p))
-
 
 def reduce(data: Data, edges: Ints, worthwhile: float = 2.0) -> Reduced:
     """Factor each block with over `worthwhile` rows per predictor down to one row each."""
@@ -84,6 +74,11 @@ def reduce(data: Data, edges: Ints, worthwhile: float = 2.0) -> Reduced:
     steps = (data.p_y, 1) if data.y.flags.c_contiguous else (1, data.n)
     parts = reduce_blocks(data.x, data.y.ravel("K"), steps, frozen(edges, np.int64), starts)
     return Reduced(*parts, starts, variances)
+
+
+def jumps_of(levels: Floats) -> Floats:
+    """Return ``Theta_i = B_i - B_(i-1)``, with ``B_0 = 0``."""
+    return np.diff(levels, axis=0, prepend=0.0)
 
 
 def by_predictor(levels: Floats) -> Floats:

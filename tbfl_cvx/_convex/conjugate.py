@@ -9,6 +9,7 @@ import warnings
 
 import numpy as np
 
+from tbfl_cvx._convex.blocks import jumps_of
 from tbfl_cvx._convex.certificate import Certificate
 from tbfl_cvx._convex.objective import Objective, held_at_zero
 from tbfl_cvx._convex.projection import exact_residual, unpenalised
@@ -52,7 +53,7 @@ def prove(problem: Objective, levels: Floats, u: Floats) -> Certificate:
     r = np.column_stack(
         [exact_residual(problem, h, np.ascontiguousarray(path))[0] for h, path in enumerate(paths)]
     )
-    jumps = np.diff(levels, axis=0, prepend=0.0)
+    jumps = jumps_of(levels)
     penalty = problem.penalty.value(jumps, levels, problem.lambda1, problem.lambda2)
     losses = loss.value(r).mean(axis=0)
     mismatch = losses + loss.conjugate(data.n * u).mean(axis=0) - (u * r).sum(axis=0)

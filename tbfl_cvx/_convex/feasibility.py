@@ -3,10 +3,14 @@
 import numpy as np
 
 from tbfl_cvx._convex import parts
+from tbfl_cvx._convex.blocks import jumps_of
 from tbfl_cvx._convex.objective import Objective
 from tbfl_cvx._convex.scales import ZERO, negligible
-from tbfl_cvx._convex.theta import hold, jumps_of
+from tbfl_cvx._convex.theta import hold
 from tbfl_cvx._core.types import Floats, Ints
+
+# Coefficients that are moved get a note if the fit moves by this share of a typical step.
+VISIBLE = 1e-3
 
 
 def broken_constraint(problem: Objective, levels: Floats, slack: float = ZERO) -> int | None:
@@ -38,12 +42,12 @@ def obeying(problem: Objective, breaks: Ints, choices: list[Floats]) -> tuple[Fl
             return each, []
     import cvxpy as cp
 
-    from tbfl_cvx._convex.formulation import constraints_of
+    from tbfl_cvx._convex.formulation import constraints_of, difference_matrix
 
     target = choices[-1].reshape(len(choices[-1]), -1)
     nearest = cp.Variable(target.shape)
     levels = nearest[segment]
-    jumps = (np.eye(len(segment)) - np.eye(len(segment), k=-1)) @ levels
+    jumps = difference_matrix(len(segment), 1) @ levels
     distance = cp.Minimize(cp.sum_squares(nearest - target) / (np.square(target).mean() or 1.0))
     cp.Problem(distance, constraints_of(problem, jumps, levels)).solve(
         "CLARABEL", tol_gap_abs=1e-12, tol_gap_rel=1e-12
@@ -55,7 +59,6 @@ def obeying(problem: Objective, breaks: Ints, choices: list[Floats]) -> tuple[Fl
         ]
     found = nearest.value.reshape(choices[-1].shape)
     found = np.where(abs(found) > negligible(problem, ZERO), found, 0.0)
-    moved = (abs(found - choices[-1]) > negligible(problem, 1e-3)).any()
-    return found, ["The coefficients were moved to the nearest that meet the constraints."] * bool(
-        moved
-    )
+    if (abs(found - choices[-1]) <= negligible(problem, VISIBLE)).all():
+        return found, []
+    return found, ["The coefficients were moved to the nearest that meet the constraints."]

@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from tbfl_cvx._convex import parts
-from tbfl_cvx._convex.blocks import Reduced, block_edges, by_predictor, reduce, typical_size
+from tbfl_cvx._convex.blocks import (
+    Reduced,
+    block_edges,
+    by_predictor,
+    jumps_of,
+    reduce,
+    typical_size,
+)
 from tbfl_cvx._core.checks import non_negative
 from tbfl_cvx._core.data import Data, frozen, residuals
 from tbfl_cvx._core.types import Bools, Floats, Ints
@@ -108,20 +115,13 @@ class Objective:
 
     def response(self, h: int) -> Response:
         """Return one response's share of the objective, times n / 2."""
-        from tbfl_cvx._convex.kernels.response import Response
+        from tbfl_cvx._convex.kernels.response import Response, room_for_products
 
         b, (fuse, shrink) = self.reduced, self.weights
-        return Response(
-            b.x,
-            b.norms,
-            b.starts,
-            b.z[h],
-            b.rest[h],
-            self.data.mask[h],
-            fuse[h],
-            shrink[h],
-            b.products,
-        )
+        if "products" not in self.workspace:
+            self.workspace["products"] = room_for_products(*b.norms.shape)
+        own = b.z[h], b.rest[h], self.data.mask[h], fuse[h], shrink[h]
+        return Response(b.x, b.norms, b.starts, *own, self.workspace["products"])
 
     @property
     def penalised(self) -> bool:
@@ -137,7 +137,7 @@ def held_at_zero(problem: Objective) -> tuple[Bools, Bools]:
 
 def value_at(problem: Objective, levels: Floats) -> float:
     """Return the objective, whatever the parts. Constraints are not checked."""
-    jumps, lambdas = np.diff(levels, axis=0, prepend=0.0), (problem.lambda1, problem.lambda2)
+    jumps, lambdas = jumps_of(levels), (problem.lambda1, problem.lambda2)
     loss = parts.total_loss(problem.loss, residuals(problem.data, problem.edges[1:-1], levels))
     if parts.built_in(problem.penalty):
         return float(loss / problem.data.n + np.sum(problem.penalty.value(jumps, levels, *lambdas)))

@@ -7,9 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from tbfl_cvx._convex import solvers
+from tbfl_cvx._convex.blocks import jumps_of
 from tbfl_cvx._convex.certificate import certify
 from tbfl_cvx._convex.design import design_matrix
 from tbfl_cvx._convex.objective import Objective, value_at
@@ -134,7 +133,7 @@ class Problem(Objective):
         levels = as_theta(self, theta, slack=max(non_negative(zero, "zero"), ZERO)).cumsum(axis=0)
         levels = round_to_pattern(self, levels, zero)
         if not self.least_squares:
-            theta = np.diff(levels, axis=0, prepend=0.0)
+            theta = jumps_of(levels)
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                 return replace(
                     self.solve(lambda _: theta, polish=False), solver="adopted", raw=None

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from tbfl_cvx._convex.blocks import jumps_of
 from tbfl_cvx._convex.certificate import dual_point
 from tbfl_cvx._convex.objective import edited_parts
 from tbfl_cvx._convex.parts import name_of
 from tbfl_cvx._convex.scales import LOOSE_GAP
-from tbfl_cvx._convex.theta import jumps_of
 from tbfl_cvx._core.data import frozen
 from tbfl_cvx._core.display import Tabular
 from tbfl_cvx._core.types import Floats

@@ -1,4 +1,4 @@
-"""The layouts of theta, and the conversions between jumps and levels."""
+"""The layouts of theta, and the zeros and ties that it must have."""
 
 from typing import Any
 
@@ -9,11 +9,6 @@ from tbfl_cvx._convex.parts import FUSED
 from tbfl_cvx._convex.scales import ZERO, negligible
 from tbfl_cvx._core.checks import LARGEST_VALUE
 from tbfl_cvx._core.types import Floats
-
-
-def jumps_of(levels: Floats) -> Floats:
-    """Return ``Theta_i = B_i - B_(i-1)``, with ``B_0 = 0``."""
-    return np.diff(levels, axis=0, prepend=0.0)
 
 
 def to_vec(theta: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from tbfl_cvx._convex.blocks import jumps_of
 from tbfl_cvx._convex.certificate import Certificate, certify
 from tbfl_cvx._convex.conjugate import prove
 from tbfl_cvx._convex.feasibility import broken_constraint
@@ -18,7 +19,7 @@ from tbfl_cvx._convex.parts import name_of
 from tbfl_cvx._convex.scales import ZERO, negligible, perfect_fit
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.solvers import native
-from tbfl_cvx._convex.theta import arrange, hold, jumps_of, round_to_pattern
+from tbfl_cvx._convex.theta import arrange, hold, round_to_pattern
 from tbfl_cvx._core.checks import one_of, positive
 from tbfl_cvx._core.data import residuals
 from tbfl_cvx._core.display import Tabular

@@ -6,11 +6,10 @@ from math import isqrt, sqrt
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tbfl_cvx._convex.blocks import block_edges, typical_size
+from tbfl_cvx._convex.blocks import block_edges, jumps_of, typical_size
 from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.solvers import TUNING_GAP, Solving
-from tbfl_cvx._convex.theta import jumps_of
 from tbfl_cvx._core.data import Data, log_dimension, spread_rows, thawed
 from tbfl_cvx._core.linalg import column_squares
 from tbfl_cvx._core.scaling import Scaling, standardise

@@ -8,8 +8,14 @@ from tbfl_cvx._convex.kernels import dual, newton
 from tbfl_cvx._convex.kernels.sweep import best_path, workspace
 from tbfl_cvx._core.types import Bools, Floats, Ints
 
-# So many products of predictors stay in the cache.
-FEW_PRODUCTS = 2e5
+# The most products of predictors that are remembered, and so many as stay in the cache.
+MOST_PRODUCTS, FEW_PRODUCTS = 4e6, 2e5
+
+
+def room_for_products(predictors: int, blocks: int) -> Floats:
+    """Return room for each block's ``X_i' X_i``, which Newton steps fill in. Empty if it is large."""
+    fits = blocks * predictors**2 <= MOST_PRODUCTS
+    return np.zeros((blocks * fits, predictors, predictors))
 
 
 @dataclass(eq=False)

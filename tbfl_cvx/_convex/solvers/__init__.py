@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tbfl_cvx._convex import conjugate
+from tbfl_cvx._convex.blocks import jumps_of
 from tbfl_cvx._convex.certificate import Certificate, certify, dual_point
 from tbfl_cvx._convex.objective import edited_parts, value_at
 from tbfl_cvx._convex.parts import name_of
@@ -18,7 +19,7 @@ from tbfl_cvx._convex.solution import RawAnswer, Solution
 from tbfl_cvx._convex.solvers import native
 from tbfl_cvx._convex.solvers.outcome import ITERATION_LIMIT, OPTIMAL, TIME_LIMIT, UNKNOWN, Outcome
 from tbfl_cvx._convex.solvers.request import TUNING_GAP, Request, Solver, Solving, solver_name
-from tbfl_cvx._convex.theta import as_theta, hold, jumps_of, round_to_pattern
+from tbfl_cvx._convex.theta import as_theta, hold, round_to_pattern
 from tbfl_cvx._core.errors import ConvergenceWarning, SolverError
 from tbfl_cvx._core.memory import require_memory
 from tbfl_cvx._core.text import printable

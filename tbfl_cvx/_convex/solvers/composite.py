@@ -6,13 +6,13 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from tbfl_cvx._convex import parts
 from tbfl_cvx._convex.formulation import (
     BYTES_PER_CVXPY_ENTRY,
     block_diagonal,
     constraints_of,
+    difference_matrix,
     penalty_of,
 )
 from tbfl_cvx._convex.objective import Objective
@@ -47,7 +47,7 @@ class Composite:
         own = [cp.vec(self.scaled[:, h * p_x : (h + 1) * p_x], order="C") for h in range(p_y)]
         self.fits = [r[:, h] + design @ own[h] == data.y[:, h] / self.unit for h in range(p_y)]
         levels = cp.multiply(self.per_unit, self.scaled)
-        jumps = sparse.csr_array(sparse.eye_array(blocks) - sparse.eye_array(blocks, k=-1)) @ levels
+        jumps = difference_matrix(blocks, 1) @ levels
         self.lambdas, self.factor = cp.Parameter(2, nonneg=True), 1.0
         if problem.provable:  # Built-in parts are homogeneous, so the unit factors out.
             self.factor = self.unit ** (problem.loss.power - 1)

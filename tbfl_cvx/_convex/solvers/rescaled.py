@@ -22,7 +22,7 @@ class Predictors:
     sizes: Floats  # (free predictors, 1): what each was divided by
 
     @cached_property
-    def products(self) -> Floats:
+    def running_products(self) -> Floats:
         """The sum of ``X_i' X_i`` over the blocks before each edge."""
         sums = np.zeros((len(self.starts), len(self.x), len(self.x)))
         for i, (start, stop) in enumerate(pairwise(self.starts)):

@@ -97,7 +97,7 @@ class _Search:
         origin = self.outcome.levels[working]
         v = self.response.correlations(self.response.residual(live * origin[stretch]))
         pull, on_levels = (np.bincount(stretch[live], scale * each[live]) for each in (v, shrink))
-        gram = scale * _gram(self.response.predictors.products, stretch, owner, first)
+        gram = scale * _gram(self.response.predictors.running_products, stretch, owner, first)
         weights = np.append(scale * fuse[working], on_levels)
         return _Round(gram, pull, weights, _jumps_and_levels(owner), origin, stretch)
 
