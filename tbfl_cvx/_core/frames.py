@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tbfl_cvx._core.order import TIME_NAMES, as_times
+from tbfl_cvx._core.order import AXIS_NAMES, as_times
 
 # A column with this share of numbers is meant to be numbers, and its other text is an error.
 NUMERIC_SHARE = 0.25
@@ -64,7 +64,7 @@ def _from_xarray(data: Any, name: str) -> pd.DataFrame:
         for label, coordinate in sorted(data.coords.items(), key=lambda item: item[0] in data.dims)
         if coordinate.ndim == 1 and as_times(coordinate.to_index()) is not None
     }
-    named = [dim for dim in data.dims if str(dim).casefold() in TIME_NAMES]
+    named = [dim for dim in data.dims if str(dim).casefold() in AXIS_NAMES]
     found = [dim for dim in named if dim in dated] or list(dated) or named
     if len(found) > 1 and "time" in found:
         found = ["time"]

@@ -1,6 +1,8 @@
 """Whether labels are times, and whether they run forwards."""
 
 import re
+import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ import pandas as pd
 from tbfl_cvx._core.types import Ints
 
 # An index or a dimension with one of these names is time.
-TIME_NAMES = {"time", "t", "date", "datetime", "timestamp", "year", "quarter", "month", "week",
+AXIS_NAMES = {"time", "t", "date", "datetime", "timestamp", "year", "quarter", "month", "week",
               "day", "period"}  # fmt: skip
 YEARS = range(1500, 2200)
 # A step in time of this many usual steps is a gap. A weekend in daily data is not.
@@ -23,10 +25,10 @@ def as_times(index: pd.Index) -> pd.Index | None:
         return index
     spelled = isinstance(index[0], str) and re.match(r"\d{4}-\d\d\b", index[0])
     if spelled or index.dropna().inferred_type in ("date", "datetime"):
-        try:
-            return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
-        except (ValueError, TypeError):
-            return None
+        for utc in (False, True):  # Offsets that differ, as summer time's do, need one zone.
+            strict = warnings.catch_warnings(action="error", category=FutureWarning)
+            with suppress(ValueError, TypeError, FutureWarning), strict:
+                return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601", utc=utc))
     return None
 
 
@@ -52,7 +54,7 @@ def index_problem(index: pd.Index | None) -> str | None:
         return None
     if index.dtype.kind in "iuf":
         years = index.notna().any() and YEARS.start <= index.min() <= index.max() < YEARS.stop
-        named = str(index.name).casefold() in TIME_NAMES
+        named = str(index.name).casefold() in AXIS_NAMES
         return order_problem(index) if named or (years and index.is_monotonic_decreasing) else None
     return None if (times := as_times(index)) is None else order_problem(times)
 

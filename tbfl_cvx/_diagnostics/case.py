@@ -9,7 +9,8 @@ from tbfl_cvx import steps
 from tbfl_cvx._core.data import log_dimension, residuals, segments
 from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx._refined.method import describe_given
-from tbfl_cvx._results.result import Result, breaks_of, in_step_one_units
+from tbfl_cvx._results.result import Result, in_step_one_units
+from tbfl_cvx._results.tables import breaks_of
 
 
 class Case:

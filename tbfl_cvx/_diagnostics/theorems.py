@@ -10,7 +10,7 @@ from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx._diagnostics.case import Case
 from tbfl_cvx._diagnostics.check import Check, claim, rate
 from tbfl_cvx._diagnostics.eigenvalues import SINGULAR, extreme_eigenvalues
-from tbfl_cvx._results.result import breaks_of
+from tbfl_cvx._results.tables import breaks_of
 from tbfl_cvx.metrics import hausdorff
 
 

@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import log
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tbfl_cvx._core.types import Bools, Floats, Ints
 from tbfl_cvx._refined.sample import Sample
 from tbfl_cvx._refined.wander import WHITE, Wander
+
+if TYPE_CHECKING:
+    from tbfl_cvx._refined.noise import Noise
 
 # Running sums are kept at least this many rows apart, in about this much room. So are fits that
 # may be asked for again, and ten times as much goes to whitened copies of the predictors.
@@ -78,7 +82,7 @@ class Segments:
             rows.add_moments(self.x, self.y, self.group, *bounds, self._gram[i], self._sums[i])
         self._fits: dict[tuple[int, int, bool], Fit] = {}
         #: What later steps found in these segments, and may ask for again.
-        self.noise: tuple | None = None
+        self.noise: tuple[list[int], Noise, float] | None = None
         self.proposals: dict[tuple, list[list[int]]] = {}
 
     def fit(self, start: int, stop: int, full: bool = False) -> Fit:

@@ -28,8 +28,8 @@ def cautions(result: Result) -> Iterator[str]:
             f"The convex solve may be {solution.gap:.1e} of its objective above the minimum. It is "
             "not certified, and the changes found from it may be wrong."
         )
-    lows = np.intersect1d(result.confidence_intervals()[:, 0], after_gaps(result.data.index))
-    if len(lows):
+    lows = result.confidence_intervals()[:, 0]
+    if len(lows) and len(lows := np.intersect1d(lows, after_gaps(result.data.index))):
         pairs = (labels_of(result.data, np.array([low - 1, low])) for low in lows)
         spans = name_some([f"{cell(before)} and {cell(after)}" for before, after in pairs])
         yield (
@@ -40,13 +40,15 @@ def cautions(result: Result) -> Iterator[str]:
 
 def shrunk(problem: Problem, found: PaperFit, refit: Floats) -> list[str]:
     """Say so if the penalty has left the coefficients far from fitting their segments."""
+    if problem.constraints is not None:
+        return []
     data, loss = problem.data, problem.loss
     ours, best = (
         total_loss(loss, residuals(data, found.search.breaks, each))
         for each in (found.coefficients, refit)
     )
     least = POOR_FIT * best + VISIBLE * total_loss(loss, data.y - data.y.mean(axis=0))
-    if ours <= least or problem.constraints is not None:
+    if ours <= least:
         return []
     return [
         "These coefficients fit far worse than least squares does on the same segments, so trust "

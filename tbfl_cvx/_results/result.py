@@ -27,6 +27,7 @@ from tbfl_cvx._results import tables
 from tbfl_cvx._results.networks import Network, networks
 from tbfl_cvx._results.prediction import predict
 from tbfl_cvx._results.sentences import in_words
+from tbfl_cvx._results.tables import breaks_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -247,11 +248,6 @@ class Result(Tabular):
         if proven_optimal(self.solution):
             lines.append(GAP_MEANING)
         return "\n".join(lines)
-
-
-def breaks_of(result: Result) -> Ints:
-    """Return the change points as rows of `result.data`."""
-    return np.searchsorted(result.data.rows, result.change_points)
 
 
 def _centres(result: Result) -> tuple[Floats, Floats]:

@@ -18,6 +18,11 @@ if TYPE_CHECKING:
 TINY = 1e-300
 
 
+def breaks_of(result: Result) -> Ints:
+    """Return the change points as rows of `result.data`."""
+    return np.searchsorted(result.data.rows, result.change_points)
+
+
 def changed_entries(result: Result) -> Ints:
     """Return rows of (change, response, predictor): by change, and then clearest first."""
     entries, jumps = np.argwhere(result.changed), jumps_of(result)
@@ -57,8 +62,7 @@ def segments(result: Result) -> pd.DataFrame:
     """Do the work of `Result.segments`."""
     data, errors = result.data, result.standard_errors
     if errors is None:  # A file of version 1.
-        breaks = np.searchsorted(data.rows, result.change_points)
-        errors = describe_given(data, breaks.tolist())["standard_errors"]
+        errors = describe_given(data, breaks_of(result).tolist())["standard_errors"]
     i, h, j = np.nonzero(np.broadcast_to(data.mask, result.coefficients.shape))
     names = [coefficient_name(data, *each) for each in np.argwhere(data.mask)]
     bounds = np.array([0, *result.change_points, input_length(data)])

@@ -65,9 +65,7 @@ def _season(time: Floats, period: float) -> dict[str, Floats]:
 def _time(index: pd.Index | None, n: int) -> Floats:
     if index is None or n < 3:
         return np.arange(float(n))
-    if index.inferred_type in ("date", "datetime"):
-        index = pd.DatetimeIndex(pd.to_datetime(index, utc=True))
-    elif index.inferred_type == "string" and (times := as_times(index)) is not None:
+    if (times := as_times(index)) is not None:
         index = times
     if not (index.dtype.kind in "iufmM" or isinstance(index, pd.PeriodIndex)):
         return np.arange(float(n))

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from tbfl_cvx._core.data import coefficient_name, residuals, segments
 from tbfl_cvx._core.linalg import least_squares
 from tbfl_cvx._core.types import Floats, Ints
-from tbfl_cvx._results.result import Result, as_fitted, breaks_of
+from tbfl_cvx._results.result import Result, as_fitted
+from tbfl_cvx._results.tables import breaks_of
 from tbfl_cvx.plots import _axes as draw
 from tbfl_cvx.plots._stack import Stack
 from tbfl_cvx.plots._time import time_axis

@@ -6,7 +6,8 @@ from matplotlib.collections import LineCollection
 
 from tbfl_cvx._core.data import Data, only_time_varies, segments
 from tbfl_cvx._core.types import Floats, Ints
-from tbfl_cvx._results.result import Result, breaks_of, residuals_of
+from tbfl_cvx._results.result import Result, residuals_of
+from tbfl_cvx._results.tables import breaks_of
 from tbfl_cvx.plots import _axes as draw
 from tbfl_cvx.plots._coefficients import local_coefficients
 from tbfl_cvx.plots._stack import Stack

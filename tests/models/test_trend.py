@@ -60,6 +60,18 @@ def test_shared_is_read_as_in_a_regression(shared):
     assert {*trend.shared} == {1, *tb.LinearRegression(trend.y, x, shared=shared).data.shared}
 
 
+def test_times_across_a_change_of_clocks_keep_their_spacing():
+    times = ["2020-03-29T00:00+01:00", "2020-03-29T01:00+01:00", "2020-03-29T03:00+02:00",
+             "2020-03-29T07:00+02:00"]  # fmt: skip
+    for index in (times, pd.Index([pd.Timestamp(each) for each in times], object)):
+        assert tb.LinearTrend(pd.Series([1.0, 2, 3, 9], index)).data.x[:, 0].tolist() == [
+            0,
+            1,
+            2,
+            6,
+        ]
+
+
 def test_dates_as_text_keep_their_spacing():
     dates = ["2020-01-01", "2020-01-02", "2020-01-03", "2020-01-09"]
     assert tb.LinearTrend(pd.Series([1.0, 2, 3, 9], dates)).data.x[:, 0].tolist() == [0, 1, 2, 8]

@@ -13,7 +13,7 @@ MOST_PRODUCTS, FEW_PRODUCTS = 4e6, 2e5
 
 
 def room_for_products(predictors: int, blocks: int) -> Floats:
-    """Return room for each block's ``X_i' X_i``, which Newton steps fill in. Empty if it is large."""
+    """Return room for each block's ``X_i' X_i``, which Newton steps fill in, if it is small."""
     fits = blocks * predictors**2 <= MOST_PRODUCTS
     return np.zeros((blocks * fits, predictors, predictors))
 
