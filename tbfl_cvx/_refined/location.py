@@ -45,13 +45,19 @@ class Losses:
             self._weights[side] = count / np.maximum(count - self._differing, 1.0)
         self._wandering = np.flatnonzero(criterion.segments.group * moved).tolist()
         reach = stop - start if self._wandering else FIRST_REACH
+        self.low, high = max(split - reach, start), min(split + reach, stop)
+        self._steps = self._between(self.low, high)
         while True:
-            self.low, high = max(split - reach, start), min(split + reach, stop)
-            self._steps = self._between(self.low, high)
-            self.loss, reach = self._steps.cumsum()[:-1], 4 * reach
+            self.loss = self._steps.cumsum()[:-1]
             far = self.loss.min() + FAR_ABOVE
             if (self.low == start or self.loss[0] > far) and (high == stop or self.loss[-1] > far):
                 break
+            reach *= 4
+            before, after = (max(split - reach, start), self.low), (high, min(split + reach, stop))
+            self._steps = np.concatenate(
+                [self._between(*before), self._steps, self._between(*after)]
+            )
+            self.low, high = before[0], after[1]
 
     def _between(self, low: int, high: int) -> Floats:
         from tbfl_cvx._refined.kernels import rows

@@ -53,14 +53,15 @@ class Outliers:
 
 
 def step_scale(e: Floats, share: float = 0.5) -> Floats:
-    """Return each column's noise from a quantile of its steps, which few shifts cannot move."""
+    """Return each column's noise from a quantile of its steps, which few shifts cannot move.
+
+    It is zero if half of the steps are.
+    """
     stride = e.shape[1] // SAMPLE_ROWS + 1
-    steps = np.sort(abs(e[:, 1::stride] - e[:, :-1:stride]))
-    return (
-        steps[:, int(share * (steps.shape[1] - 1))]
-        / np.sqrt(2)
-        / NormalDist().inv_cdf(0.5 + share / 2)
-    )
+    steps = np.abs(e[:, 1::stride] - e[:, :-1:stride])
+    steps.sort()
+    median, quantile = (steps[:, int(each * (steps.shape[1] - 1))] for each in (0.5, share))
+    return (median > 0) * quantile / np.sqrt(2) / NormalDist().inv_cdf(0.5 + share / 2)
 
 
 def find_outliers(e: Floats, burst: int) -> Outliers:
@@ -70,14 +71,15 @@ def find_outliers(e: Floats, burst: int) -> Outliers:
     unusual rows together count as a segment and are left alone. A column that mostly repeats
     its last value, such as an indicator, has no outliers: its rare values are its content.
     """
-    scale, n = np.where(step_scale(e) > 0, step_scale(e, ORDINARY), 0.0), e.shape[1]
+    scale, n = step_scale(e, ORDINARY), e.shape[1]
     limit = np.where(
         scale > 1e-9 * abs(e[:, :SAMPLE_ROWS]).mean(axis=1), OUTLIER_LIMIT * scale, np.inf
     )
     places, size = [np.zeros(0, int)], max(2**18 // n, 1)
     for h in range(0, len(e) if burst else 0, size):  # A run of outliers ends in a large step.
         steps = np.diff(e[h : h + size])
-        columns, rows = np.nonzero(np.abs(steps, out=steps) > 1.25 * limit[h : h + size, None])
+        large = np.abs(steps, out=steps) > 1.25 * limit[h : h + size, None]
+        columns, rows = np.divmod(np.flatnonzero(large), n - 1)
         near = np.clip(rows[:, None] + np.arange(1 - burst, burst + 1), 0, n - 1)
         places.append(np.unique((h + columns[:, None]) * n + near))
     columns, rows = np.divmod(np.concatenate(places), n)

@@ -40,9 +40,8 @@ def scan(
     found = np.zeros((2, len(scales)), np.float32)
     if segments.sample.only_level:
         white = weight[:, level] * (segments.group == 0)
-        rows.scan_levels(
-            segments.x[0], segments.y, fit, start, stop, windows, white / noise.variance, found
-        )
+        levels = fit[:, level].copy()
+        rows.scan_levels(segments.y, levels, start, stop, windows, white / noise.variance, found)
         weight[:, level] -= white
     if weight.any():
         rows.scan(

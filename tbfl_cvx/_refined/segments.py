@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import log
+from math import isqrt, log
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,7 +72,7 @@ class Segments:
         self.few = sample.free.sum(axis=1).max() <= FEW
         self._forced = (np.arange(p) == sample.level) & sample.free.any(axis=0)
         numbers = len(distinct) * p * p + p_y * (p + 1)
-        self._stride = max(LEAST_STRIDE, p + 1, int(8 * n * numbers / ROOM))
+        self._stride = max(LEAST_STRIDE, p + 1, isqrt(n) // 2, int(8 * n * numbers / ROOM))
         self._capacity = max(16, ROOM // (8 * (numbers + 4 * p_y * (p + 1) + 250)))
         self._gram = np.zeros((n // self._stride + 1, len(distinct), p * (n > p), p))
         self._sums = np.zeros((len(self._gram), p_y, p + 1))

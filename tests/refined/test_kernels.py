@@ -14,6 +14,7 @@ import tbfl_cvx as tb
 from tbfl_cvx._refined.evidence import Criterion
 from tbfl_cvx._refined.kernels import arma, contrast, rows
 from tbfl_cvx._refined.noise import measure_noise
+from tbfl_cvx._refined.proposals import _windows
 from tbfl_cvx._refined.sample import lay_out
 from tbfl_cvx._refined.segments import Segments
 from tbfl_cvx._refined.wander import Wander
@@ -103,9 +104,25 @@ def test_the_scan_of_a_mean_is_the_cusum(rng):
     general, levels = np.zeros((2, 2, 29), np.float32)
     fit, one = 0 * weight, np.ones(1)
     rows.scan(s.x, s.y, s.group, s.rho, fit, 0, 30, windows, weight, one, 0, 0, general)
-    rows.scan_levels(s.x[0], s.y, fit, 0, 30, windows, one, levels)
+    rows.scan_levels(s.y, 0 * one, 0, 30, windows, one, levels)
     cusums = [(y[:k].mean() - y[k:].mean()) ** 2 * k * (30 - k) / 30 for k in t]
     np.testing.assert_allclose([*general, *levels], [cusums] * 4, rtol=1e-5)
+
+
+@given(seeds, st.integers(10, 400), st.integers(1, 5))
+def test_the_scan_of_levels_is_the_cusum_in_every_window(seed, count, margin):
+    y, weight = np.random.default_rng(seed).normal(size=(3, count + 7)), np.array([1.0, 0, 2])
+    windows = _windows(count, margin)[0]
+    found = np.zeros((2, windows.shape[1]), np.float32)
+    rows.scan_levels(y, y.mean(axis=1), 7, count + 7, windows, weight, found)
+    cusums = [
+        weight
+        * (y[:, a:b].mean(axis=1) - y[:, b:c].mean(axis=1)) ** 2
+        / (1 / (b - a) + 1 / (c - b))
+        for a, b, c in 7 + windows.T
+    ]
+    expected = np.max(cusums, axis=1), np.sum(cusums, axis=1)
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-9)
 
 
 def test_a_window_that_holds_a_pick_gives_none():

@@ -104,32 +104,58 @@ def _ahead(values: Floats, rho: float) -> Floats:
 
 
 @kernel
+def _runs(windows: Ints) -> Ints:
+    """Return the bounds of the runs of windows that are one window, moved on by equal steps."""
+    bounds, count, step = np.zeros(windows.shape[1] + 1, np.int32), 1, 0
+    for k in range(1, windows.shape[1]):
+        step = windows[1, k] - windows[1, k - 1] if k == bounds[count - 1] + 1 else step
+        alike = step > 0
+        for end in range(3):
+            alike &= windows[end, k] - windows[end, k - 1] == step
+        bounds[count] = k
+        count += not alike
+    bounds[count] = windows.shape[1]
+    return bounds[: count + 1].copy()
+
+
+@vector_kernel
+def _add_cusums(
+    score: Floats, windows: Ints, first: int, last: int, step: int, weight: float, out: Floats
+) -> None:
+    low, at, high = windows[0, first], windows[1, first], windows[2, first]
+    left, right = float(at - low), float(high - at)
+    weight /= left * right * (left + right)
+    for i in range(last - first):
+        k, middle = np.uint64(first + i), score[np.uint64(at + i * step)]
+        cusum = (score[np.uint64(high + i * step)] - middle) * left
+        cusum -= (middle - score[np.uint64(low + i * step)]) * right
+        square = np.float32(weight * cusum * cusum)
+        out[0, k] = square if square > out[0, k] else out[0, k]
+        out[1, k] += square
+
+
+@kernel
 def scan_levels(
-    x: Floats, y: Floats, fit: Floats, start: int, stop: int, windows: Ints, weight: Floats,
-    out: Floats,
-) -> None:  # fmt: skip
-    """Do the work of `scan` for the levels of white responses, where `weight` is not zero.
+    y: Floats, levels: Floats, start: int, stop: int, windows: Ints, weight: Floats, out: Floats
+) -> None:
+    """Do the work of `scan` for the `levels` of white responses, where `weight` is not zero.
 
     These tests share their geometry, and are most of the work in a long series.
     """
-    score, scale = np.zeros(stop - start + 1), np.empty(out.shape[1], np.float32)
-    for k in range(out.shape[1]):
-        left, right = float(windows[1, k] - windows[0, k]), float(windows[2, k] - windows[1, k])
-        scale[k] = 1 / (left * right * (left + right))
+    score, bounds = np.zeros(stop - start + 1), _runs(windows)
     for h in range(len(y)):
-        total = 0.0
-        for first in range(start, stop if weight[h] > 0.0 else start, PIECE):
-            e = residual(x, y[h], fit[h], first, min(first + PIECE, stop), np.nan)
-            sums = score[first - start + 1 :]
-            for t in range(len(e)):
-                sums[t] = total = total + e[t]
-        for k in range(out.shape[1] if weight[h] > 0.0 else 0):
-            low, at, high = windows[0, k], windows[1, k], windows[2, k]
-            step = (score[np.uint64(high)] - score[np.uint64(at)]) * (at - low)
-            step -= (score[np.uint64(at)] - score[np.uint64(low)]) * (high - at)
-            square = np.float32(weight[h] * step * step * scale[k])
-            out[0, k] = square if square > out[0, k] else out[0, k]
-            out[1, k] += square
+        if weight[h] == 0.0:
+            continue
+        column, level, total = y[h, start:stop], levels[h], 0.0
+        for t in range(len(column)):
+            score[t + 1] = total = total + (column[t] - level)
+        for run in range(len(bounds) - 1):
+            first, last = bounds[run], bounds[run + 1]
+            step = windows[1, min(first + 1, last - 1)] - windows[1, first]
+            if step == 1:  # Known to be 1, it lets the loop be vectorised.
+                _add_cusums(score, windows, first, last, 1, weight[h], out)
+            else:
+                _add_cusums(score, windows, first, last, step, weight[h], out)
 
 
 @kernel
@@ -218,7 +244,7 @@ def split_losses(
     """
     out, low = np.zeros(stop - start), start
     while low < stop:
-        high = min(low + PIECE, split if low < split else stop)
+        high = min(low + PIECE, stop, split if low < split else stop)
         for h in range(len(y)):
             if weights[0, h] > 0.0 and group[h] == 0:
                 before = residual(x[0], y[h], fits[0, h], low, high, np.nan)
