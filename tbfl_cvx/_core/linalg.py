@@ -12,6 +12,18 @@ def least_squares(x: Floats, y: Floats) -> Floats:
     return (np.linalg.lstsq(x / scale, y, rcond=1e-13)[0].T / scale).T
 
 
+def pseudo_inverse(gram: Floats, rcond: float) -> Floats:
+    """Invert a symmetric matrix, but for eigenvalues below `rcond` of the largest.
+
+    NumPy's `pinv` spends longer on its preparations than a small matrix takes.
+    """
+    if len(gram) < 2:
+        return np.divide(1.0, gram, out=np.zeros(gram.shape), where=gram != 0)
+    values, vectors = np.linalg.eigh(gram)
+    kept = abs(values) > rcond * abs(values).max()
+    return vectors[:, kept] / values[kept] @ vectors[:, kept].T
+
+
 def column_squares(values: Floats) -> Floats:
     """Return each column's sum of squares, with no temporary array."""
     return np.einsum("tj,tj->j", values, values)

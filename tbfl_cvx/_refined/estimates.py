@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tbfl_cvx._core.linalg import pseudo_inverse
 from tbfl_cvx._core.scaling import Scaling
 from tbfl_cvx._core.types import Bools, Floats, Ints
 from tbfl_cvx._refined.evidence import Criterion
@@ -165,9 +166,9 @@ def _inverse(
     if known is not None:  # The other segments know the shared coefficients too.
         across = gram[shared][:, ~shared]
         gram[np.ix_(shared, shared)] = (
-            known + across @ np.linalg.pinv(gram[~shared][:, ~shared]) @ across.T
+            known + across @ pseudo_inverse(gram[~shared][:, ~shared], 1e-15) @ across.T
         )
-    inverse = np.linalg.pinv(gram, rcond=1e-14, hermitian=True)
+    inverse = pseudo_inverse(gram, 1e-14)
     left = fit.side[1][g] - np.einsum("aj,aj->j", columns, inverse @ columns)
     variances = np.divide(1, left, out=np.full(len(left), np.nan), where=left > 1e-9 * fit.count)
     variances[used] = inverse.diagonal()

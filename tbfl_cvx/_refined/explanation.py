@@ -8,6 +8,7 @@ from math import log
 
 import numpy as np
 
+from tbfl_cvx._core.linalg import pseudo_inverse
 from tbfl_cvx._core.types import Floats
 from tbfl_cvx._refined.evidence import THRESHOLD, Criterion
 from tbfl_cvx._refined.noise import measure_noise
@@ -207,7 +208,7 @@ def _fit_shared(segments: Segments, points: list[int], shared: Floats) -> tuple[
     step, information = np.zeros(shared.shape), np.zeros(shared.shape)
     for h in np.flatnonzero(shared.any(axis=1)).tolist():
         matrix, score = shared_moments(segments, points, h, shared[h])
-        inverse = np.linalg.pinv(matrix, rcond=1e-10, hermitian=True)
+        inverse = pseudo_inverse(matrix, 1e-10)
         step[h, shared[h]] = inverse @ score
         information[h, shared[h]] = (
             1 / np.maximum(inverse.diagonal(), 1e-300) * (inverse.diagonal() > 0) + 1e-9
@@ -225,9 +226,7 @@ def shared_moments(
         fit = segments.fit(*ends)
         columns = np.r_[np.flatnonzero(shared), np.flatnonzero(fit.coefficients[h])]
         gram, cross = segments.gram(fit, h, columns, columns), fit.side[2][h, columns]
-        along = gram[:count, count:] @ np.linalg.pinv(
-            gram[count:, count:], rcond=1e-12, hermitian=True
-        )
+        along = gram[:count, count:] @ pseudo_inverse(gram[count:, count:], 1e-12)
         matrix = matrix + gram[:count, :count] - along @ gram[count:, :count]
         score = score + cross[:count] - along @ cross[count:]
     return matrix, score
