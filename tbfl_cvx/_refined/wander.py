@@ -5,10 +5,11 @@ part is kept only if it raises the likelihood by more than its price.
 """
 
 from dataclasses import dataclass, replace
-from math import log, pi
+from math import log, log1p, pi
 
 import numpy as np
 
+from tbfl_cvx._core.linalg import pseudo_inverse
 from tbfl_cvx._core.types import Floats, Ints
 from tbfl_cvx._refined.sample import Sample
 
@@ -16,6 +17,7 @@ from tbfl_cvx._refined.sample import Sample
 # the long-run standard deviation exceeds the innovations', which is log((1 - rho) / (1 - phi)).
 FADING, EXCESS = (-0.45, 0.0, 0.7, 1.5, 2.5, 3.5, 5.0, 6.5), (0.15, 0.5, 1.5, 4.5)
 FIRST_GRID = np.reshape(np.meshgrid(FADING, np.log(EXCESS)), (2, -1))
+NEARBY_GRID = np.meshgrid(np.arange(-2, 3), np.arange(-2, 3))
 # The grid is refined at most this often, and no more once the likelihood gains under 1/4.
 MOST_ZOOMS = 8
 # With fewer spare rows than this, the noise is taken to be white.
@@ -24,8 +26,9 @@ LEAST_ROWS = 12
 MOST_CYCLES, LEAST_REPEATS = 8, 2.5
 # A cycle must beat the highest peak that noise is likely to give, about log n, by this much.
 CYCLE_PRICE = 5.0
-# Cycles are first looked for in this many rows.
-CYCLE_ROWS = 2**14
+# Cycles are first looked for in this many rows, on a coarse grid of frequencies. That grid shows
+# at least this share of a peak's power.
+CYCLE_ROWS, SEEN_SHARE = 2**14, 0.8
 
 
 @dataclass(frozen=True)
@@ -76,9 +79,10 @@ class Residual:
 
     def reading(self, wander: Wander = WHITE) -> Reading:
         """Return the reading under a given noise."""
-        return self._readings(
-            self._left(wander), wander, np.array([wander.phi]), np.array([wander.rho])
-        )[1]
+        e = self._left(wander)
+        if wander.phi or wander.rho:
+            return self._readings(e, wander, np.array([wander.phi]), np.array([wander.rho]))[1]
+        return self._white(e, wander)
 
     def best(self, time: Floats | None, min_length: int) -> Reading:
         """Return the best reading. It has a trend only if `time` is given."""
@@ -105,7 +109,7 @@ class Residual:
         waves = [f(w * self.rows) for w in frequencies for f in (np.cos, np.sin)]
         columns = self.centre(np.array(waves if time is None else [*waves, time]))
         x, y = self._whiten(columns, best.wander), self._whiten(self.e[None], best.wander)[0]
-        fit = np.linalg.lstsq(x @ x.T, cross := x @ y, rcond=1e-10)[0]
+        fit = pseudo_inverse(x @ x.T, 1e-10) @ (cross := x @ y)
         if best.wander == WHITE and self.n * (fit @ cross) < self.price * (y @ y):
             return best
         cycles = tuple(
@@ -136,14 +140,16 @@ class Residual:
         from scipy.fft import next_fast_len, rfft
 
         w = self._whiten(self._left(wander)[None], wander)[0]
-        for count in sorted({min(self.n, CYCLE_ROWS), self.n}):
-            spaced = np.zeros(self.rows[count - 1] - self.rows[0] + 1)
-            spaced[self.rows[:count] - self.rows[0]] = w[:count]
-            size = next_fast_len(4 * len(spaced), real=True)
-            unit = (spaced / np.sqrt(spaced @ spaced + self.floor)).astype(np.float32)
-            power = np.square(abs(rfft(unit, size)))
+        first = min(self.n, CYCLE_ROWS)
+        for count, padding in dict.fromkeys([(first, 2), (first, 4), (self.n, 4)]):
+            spaced = np.zeros(self.rows[count - 1] - self.rows[0] + 1, np.float32)
+            length = np.sqrt(w[:count] @ w[:count] + self.floor)
+            spaced[self.rows[:count] - self.rows[0]] = w[:count] / length
+            size = next_fast_len(padding * len(spaced), real=True)
+            power = np.square(abs(rfft(spaced, size)))
             lowest = int(np.ceil(LEAST_REPEATS * size / len(spaced)))
-            if (power[lowest:] <= log(count) + self.penalty + CYCLE_PRICE / 2).all():
+            needed = log(count) + self.penalty + CYCLE_PRICE / 2
+            if power[lowest:].max(initial=0.0) <= needed * (SEEN_SHARE if padding == 2 else 1):
                 return 0.0
         peak = lowest + int(power[lowest:].argmax())
         a, b, c = np.log(
@@ -167,15 +173,12 @@ class Residual:
     def _memory(self, e: Floats, shape: Wander) -> Reading:
         """Return the best of white, AR(1) and ARMA(1, 1) noise for `e`, by a grid that zooms in."""
         fading, excess = FIRST_GRID
-        best = self._readings(e, shape, np.zeros(1), np.zeros(1))[1]
-        width = 0.5
-        span = np.arange(-2, 3)
-        least = np.full(2, np.inf)
+        best = self._white(e, Wander(0.0, 0.0, shape.slope, shape.cycles))
+        width, least = 0.5, np.full(2, np.inf)
         for _ in range(MOST_ZOOMS):
-            rho = 1 - np.exp(-np.clip(fading, FADING[0], log(10 * self.n)))
-            phi = np.clip(
-                1 - (1 - rho) * np.exp(-np.exp(np.minimum(excess, 2.2))), 0.0, 1 - 0.01 / self.n
-            )
+            rho = 1 - np.exp(-fading.clip(FADING[0], log(10 * self.n)))
+            phi = 1 - (1 - rho) * np.exp(-np.exp(np.minimum(excess, 2.2)))
+            phi = phi.clip(0.0, 1 - 0.01 / self.n)
             costs, reading = self._readings(e, shape, phi, rho)
             simple = np.where(fading == 0, costs, np.inf).argmin()
             any_kind = np.where(fading != 0, costs, np.inf).argmin()
@@ -186,7 +189,7 @@ class Residual:
             best = min(best, reading, key=lambda each: each.restricted)
             if hopeless or (width < 0.2 and (least - costs[[simple, any_kind]]).max() < 0.25):
                 break
-            least, (near_fading, near_excess) = costs[[simple, any_kind]], np.meshgrid(span, span)
+            least, (near_fading, near_excess) = costs[[simple, any_kind]], NEARBY_GRID
             fading = np.append(fading[any_kind] + 0.9 * width * near_fading, np.zeros(7))
             excess = np.append(
                 excess[any_kind] + width * near_excess,
@@ -195,33 +198,34 @@ class Residual:
             width *= 0.5
         return best
 
+    def _white(self, e: Floats, shape: Wander) -> Reading:
+        """Return the reading of `e` with no memory."""
+        rss, price = e @ e + self.floor, self._price_of(shape)
+        restricted = (self.n - len(self.lengths)) * log(rss) + np.log(self.lengths).sum()
+        cost = self.n * log(rss) / 2 + price
+        return Reading(shape, float(restricted / 2 + price), cost, self._variance(rss))
+
     def _readings(
         self, e: Floats, shape: Wander, phi: Floats, rho: Floats
     ) -> tuple[Floats, Reading]:
         """Return the restricted cost of each filter, and the reading with the least."""
         from tbfl_cvx._refined.kernels.arma import likelihoods
 
-        if phi.any() or rho.any():
-            rss, determinant = likelihoods(e, self.edges, phi, rho)
-        else:
-            rss, determinant = np.array([e @ e]), np.log(self.lengths).sum()
-        log_rss = np.log(np.maximum(rss, 0.0) + self.floor)
-        # A trend is priced as three parameters, so that it does not explain away a faint step.
-        parts = 1.0 * (phi != rho) + (rho != 0) + 3 * bool(shape.slope)
-        prices = self.price * parts + len(shape.cycles) * (log(self.n) + self.penalty + CYCLE_PRICE)
-        restricted = ((self.n - len(self.edges) + 1) * log_rss + determinant) / 2 + prices
+        rss, determinant = likelihoods(e, self.edges, phi, rho)
+        rss = np.maximum(rss, 0.0) + self.floor
+        prices = self.price * (1.0 * (phi != rho) + (rho != 0)) + self._price_of(shape)
+        restricted = ((self.n - len(self.lengths)) * np.log(rss) + determinant) / 2 + prices
         k = int(restricted.argmin())
-        start = (
-            (phi[k] - rho[k]) ** 2
-            / (1 - phi[k] ** 2)
-            * (1 - rho[k] ** (2 * self.n))
-            / (1 - rho[k] ** 2)
-        )
-        cost = (self.n * log_rss[k] + np.log1p(start)) / 2 + prices[k]
-        wander = replace(shape, phi=float(phi[k]), rho=float(rho[k]))
-        return restricted, Reading(
-            wander,
-            float(restricted[k]),
-            float(cost),
-            float(np.exp(log_rss[k]) / max(self.n - len(self.edges), 1)),
-        )
+        a, b = float(phi[k]), float(rho[k])
+        start = (a - b) ** 2 / (1 - a**2) * (1 - b ** (2 * self.n)) / (1 - b**2)
+        cost = float((self.n * log(rss[k]) + log1p(start)) / 2 + prices[k])
+        wander = Wander(a, b, shape.slope, shape.cycles)
+        return restricted, Reading(wander, float(restricted[k]), cost, self._variance(rss[k]))
+
+    def _price_of(self, shape: Wander) -> float:
+        """A trend is priced as three parameters, so that it does not explain away a faint step."""
+        cycle = log(self.n) + self.penalty + CYCLE_PRICE
+        return 3 * self.price * bool(shape.slope) + cycle * len(shape.cycles)
+
+    def _variance(self, rss: float) -> float:
+        return float(rss / max(self.n - len(self.edges), 1))
