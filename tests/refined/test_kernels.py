@@ -97,6 +97,18 @@ def test_chi_square_tail(df, probability):
     assert contrast.surprise(statistic, float(df)) == pytest.approx(-np.log(probability), abs=0.15)
 
 
+@given(seeds, st.integers(3, 57))
+def test_the_deviance_of_one_coefficient_is_the_t_tests(seed, split):
+    y = np.random.default_rng(seed).normal(size=(60, 2))
+    segments = segments_of(tb.MeanShift(y))
+    criterion, free = Criterion(segments, measure_noise(segments, [], True)), segments.sample.free
+    plain = np.array([[1.0, 1], [0, 0], [0, 0]])
+    gains, fits, _ = criterion.contrast((0, split, split, 60), free, free, plain)
+    t = stats.ttest_ind(y[:split], y[split:]).statistic
+    assert gains[:, 0] == pytest.approx(57.5 * np.log1p(t**2 / 58), abs=1e-9)
+    np.testing.assert_allclose(fits[..., 0], [y[:split].mean(axis=0), y[split:].mean(axis=0)])
+
+
 def test_the_scan_of_a_mean_is_the_cusum(rng):
     y = rng.normal(size=30)
     s, t = segments_of(tb.MeanShift(y)), np.arange(1, 30, dtype=np.int32)

@@ -6,7 +6,13 @@ import numpy as np
 
 from tbfl_cvx._core.compiler import kernel
 from tbfl_cvx._core.types import Bools, Floats, Ints
-from tbfl_cvx._refined.kernels.selection import back_substitute, deviance, forward, product
+from tbfl_cvx._refined.kernels.selection import (
+    COLLINEAR,
+    back_substitute,
+    deviance,
+    forward,
+    product,
+)
 
 
 @kernel
@@ -68,6 +74,20 @@ def contrast(
         for j in range(p):
             columns[s] = j
             s += used[h, j]
+        if s == 0:
+            continue
+        j = columns[0]
+        early, late = left[1][g, j], right[1][g, j]
+        plain = g == 0 and count > 3 and free[h, j] and outside[h, j] == 0.0
+        if s == 1 and plain and early * late > COLLINEAR * (late + count) * (early + late):
+            # The two-sample t test, which is all that the mean model needs.
+            before, after = left[2][h, j] / early, right[2][h, j] / late
+            rss = max(left[3][h] + right[3][h] - early * before**2 - late * after**2, 0.0)
+            explained = early * late / (early + late) * (after - before) ** 2
+            explained /= noise[0, h] * inflation[h, j]
+            gains[h, j] = deviance(explained, rss + noise[1, h], 1.0, count - 2 + noise[2, h])
+            fits[0, h, j], fits[1, h, j] = before, after
+            continue
         gram, cross, rss = _joint(x, g, h, left, right, columns[:s], links[h])
         roles, work = np.zeros((2, 2 * s), np.bool_), np.zeros((2, 2 * s))
         for a in range(s):
