@@ -32,6 +32,7 @@ NEARBY = 10
 # A gradual change takes this many rows.
 RAMP = 6
 
+
 #: The bounds of the left side, then of the right.
 Sides = tuple[int, int, int, int]
 
@@ -64,9 +65,11 @@ class Criterion:
             (noise.inflation * free).sum(axis=1) / np.maximum(free.sum(axis=1), 1), 1
         )
         self._shared, self._slopes = self.information > 0, self.sample.slopes
-        self._prior_squares = noise.prior_rows * noise.variance + self.sample.floor
+        self._terms = np.full((3, len(free)), float(noise.prior_rows))
+        self._terms[1] = noise.prior_rows * noise.variance + self.sample.floor
         self._any_shared = bool(self._shared.any())
         self._plain = (segments.group == 0) & ~self._shared.any(axis=1)
+        self._links = np.zeros((len(free), 4))  # Room for `contrast`.
         self._strengths: dict[tuple[int, int, int], float] = {}
         #: Where `relocate` took each window's change, by the window and the margin.
         self.places: dict[tuple[int, ...], int] = {}
@@ -110,9 +113,9 @@ class Criterion:
         correlation = self.noise.correlation
         variance, terms = self._noise_terms(sides)
         gains, _, worth = self.contrast(sides, self._used(sides), self.sample.free, terms)
-        sparse, least = sparse_evidence(
-            np.sort(gains, axis=None), self.segments.count, correlation.overlap
-        )
+        ascending = gains.flatten()
+        ascending.sort()
+        sparse, least = sparse_evidence(ascending, self.segments.count, correlation.overlap)
         # The sum of correlated tests is matched to a shifted chi-square in three moments (Pearson).
         total, df = self._dense(sides, gains, terms)
         scale = correlation.third / correlation.second
@@ -120,7 +123,7 @@ class Criterion:
         dense = surprise((total - df) / scale + matched, matched)
         places = self.sample.n / worth[gains.argmax() // gains.shape[1]]
         strength = max(sparse, dense) - log(places)
-        count = int((gains >= least).sum())
+        count = int(len(ascending) - ascending.searchsorted(least))
         choice = min(
             count * log(self.segments.count / max(count, 1)) + max(count - 1, 0),
             max(df - 1, 0) or np.inf,
@@ -135,12 +138,13 @@ class Criterion:
         window, free = (start, split, split, stop), self.sample.free
         evidence, used = self.weigh(start, split, stop), self._used(window)
         rows = min(split - start, stop - split)
-        if evidence.dense and rows >= ROWS_PER_COEFFICIENT * free.sum(axis=1).max():
+        if evidence.dense and rows >= ROWS_PER_COEFFICIENT * self.segments.most_free:
             used, changed = free, free
         else:
-            changed = (evidence.gains >= self.least_gain(evidence)) & (evidence.gains > 0)
-        used = used & np.any(changed, axis=1, keepdims=True)
-        return self.contrast(window, used, changed, evidence.terms)[1], changed.sum(axis=1)
+            changed = evidence.gains >= max(self.least_gain(evidence), 1e-300)
+        differing = changed.sum(axis=1)
+        used = used & (differing > 0)[:, None]
+        return self.contrast(window, used, changed, evidence.terms)[1], differing
 
     def least_gain(self, evidence: Evidence) -> float:
         """Return the gain that joins a sparse change: in the best set, or more than noise gives."""
@@ -161,7 +165,7 @@ class Criterion:
         from tbfl_cvx._refined.kernels.contrast import contrast
 
         (start, end, split, stop), s = sides, self.segments
-        links = np.zeros((len(used), 4))
+        links = self._links
         if len(s.rho) > 1:  # Rows between the sides, left out or missing, loosen the link.
             phi, rho = s.phi[s.group], np.nan_to_num(s.rho[s.group])
             kept = phi ** (self.sample.rows[split] - self.sample.rows[end - 1] - 1)
@@ -210,11 +214,10 @@ class Criterion:
         left, right = segments.fit(start, end), segments.fit(split, stop)
         first = self._side_variance(left, right, split, min(split + ENOUGH_ROWS, stop))
         second = self._side_variance(right, left, max(end - ENOUGH_ROWS, start), end)
-        pooled = (left.count * first + right.count * second) / (left.count + right.count)
-        terms = np.zeros((3, len(pooled)))
+        share = left.count / (left.count + right.count)
+        pooled, terms = share * first + (1 - share) * second, self._terms.copy()
         # Welch's factor keeps a change in the noise level alone from passing as a change.
         terms[0] = np.maximum((first + second) / pooled - 1, 1.0)
-        terms[1], terms[2] = self._prior_squares, noise.prior_rows
         # A side with few rows for each predictor fits single residuals, and so has their tails.
         if self._slopes:
             share = min(min(self._slopes, ENOUGH_ROWS) / min(left.count, right.count), 1)
@@ -242,4 +245,5 @@ class Criterion:
             variance = np.minimum(
                 variance, (np.square(across).sum(axis=1) + self.sample.floor) / (stop - start)
             )
-        return (side.count * variance + weight * self.noise.variance) / (side.count + weight)
+        share = weight / (side.count + weight)
+        return (1 - share) * variance + share * self.noise.variance if share else variance

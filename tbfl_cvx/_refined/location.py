@@ -39,18 +39,17 @@ class Losses:
         variance = criterion.weigh(start, split, stop).variance
         self._fits, self._differing = criterion.fits(start, split, stop)
         self._criterion, self._split, moved = criterion, split, self._differing > 0
-        self._weights = np.empty((3, len(variance)))
-        self._weights[0] = moved / variance
-        for side, count in enumerate((split - start, stop - split), 1):
-            self._weights[side] = count / np.maximum(count - self._differing, 1.0)
-        self._wandering = np.flatnonzero(criterion.segments.group * moved).tolist()
+        counts = np.array([[1.0], [split - start], [stop - split]])
+        self._weights = counts / np.maximum(counts - self._differing, 1.0)
+        np.divide(moved, variance, out=self._weights[0])
+        self._wandering = (criterion.segments.group * moved).nonzero()[0].tolist()
         reach = stop - start if self._wandering else FIRST_REACH
         self.low, high = max(split - reach, start), min(split + reach, stop)
         self._steps = self._between(self.low, high)
         while True:
             self.loss = self._steps.cumsum()[:-1]
-            far = self.loss.min() + FAR_ABOVE
-            if (self.low == start or self.loss[0] > far) and (high == stop or self.loss[-1] > far):
+            ends = [self.loss[0]] * (self.low > start) + [self.loss[-1]] * (high < stop)
+            if not ends or min(ends) > self.loss.min() + FAR_ABOVE:
                 break
             reach *= 4
             before, after = (max(split - reach, start), self.low), (high, min(split + reach, stop))
@@ -89,7 +88,8 @@ class Losses:
         noise = loss_noise(s.x, s.y, *window, self._fits, self._weights, HUBER_LIMIT)
         drift = max((steps[at:].sum() - steps[:at].sum()) / len(steps), 0.0)
         lag_one = min(max(noise[1:] @ noise[:-1] / (noise @ noise + 1e-300), 0.0), 0.9)
-        spread = max(noise[:at].var(), noise[at:].var(), 1e-12 * drift)
+        sides = (side - side.sum() / len(side) for side in (noise[:at], noise[at:]))
+        spread = max(*(side @ side / len(side) for side in sides), 1e-12 * drift)
         return 2 * drift / spread * (1 - lag_one) / (1 + lag_one) if drift else 0.0
 
 
@@ -183,5 +183,6 @@ def profile(criterion: Criterion, start: int, split: int, stop: int) -> tuple[In
     # A row ends an interval only if every row beyond it needs more.
     before = needed[:at] < np.minimum.accumulate(np.append(np.inf, needed[: at - 1]))
     after = needed[at - 1 :] < np.minimum.accumulate(np.append(np.inf, needed[: at - 1 : -1]))[::-1]
-    ends = np.append(before[:-1], [True, *after[1:]]) & (needed <= critical_value(HIGHEST_LEVEL))
+    ends = np.concatenate([before[:-1], [True], after[1:]])
+    ends &= needed <= critical_value(HIGHEST_LEVEL)
     return rows[ends], needed[ends]

@@ -62,15 +62,15 @@ def _measure(segments: Segments, breaks: list[int]) -> tuple[Noise, float]:
     fits = [segments.fit(*each) for each in bounds]
     rss = np.array([fit.rss for fit in fits])
     spare = np.array([np.maximum(fit.count - fit.size, 1) for fit in fits])
-    e, rows = [], []
-    for (start, stop), fit in zip(bounds, fits, strict=True):
-        stop = min(stop, start + max(-(-(stop - start) * MOST_ROWS // sample.n), 20))
-        piece = segments.innovations(fit, start, stop)
-        size = np.sqrt(np.einsum("ht,ht->h", piece, piece) / (stop - start))
-        e.append(piece / np.where(size**2 * fit.count > 10 * sample.floor, size, np.inf)[:, None])
-        rows.append(np.arange(start, stop))
-    w = np.hstack(e)
-    inflation = _unevenness(segments, w, np.hstack(rows))
+    counts = [min(fit.count, max(-(-fit.count * MOST_ROWS // sample.n), 20)) for fit in fits]
+    w, rows, at = np.empty((len(sample.y), sum(counts))), np.empty(sum(counts), int), 0
+    for fit, count in zip(fits, counts, strict=True):
+        piece = segments.innovations(fit, fit.start, fit.start + count)
+        squares = np.einsum("ht,ht->h", piece, piece) / count
+        squares[squares * fit.count <= 10 * sample.floor] = np.inf
+        np.multiply(piece, squares[:, None] ** -0.5, out=w[:, at : at + count])
+        rows[at : at + count], at = np.arange(fit.start, fit.start + count), at + count
+    inflation = _unevenness(segments, w, rows)
     lag_one = 0.0
     if total := np.vdot(w, w):
         # Memory that is too faint to show in any one response still adds up over many.

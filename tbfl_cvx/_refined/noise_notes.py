@@ -9,6 +9,7 @@ import numpy as np
 
 from tbfl_cvx._core.data import Data
 from tbfl_cvx._core.display import cell
+from tbfl_cvx._core.linalg import column_squares
 from tbfl_cvx._core.scaling import Scaling
 from tbfl_cvx._core.text import name_some, printable
 from tbfl_cvx._core.types import Ints
@@ -140,7 +141,8 @@ class NoiseCommentary:
             / count
             * (np.minimum(before, count - before) >= ENOUGH_ROWS // 3)
         )
-        spread = sizes.var(axis=1)[:, None] + 100 * self.sample.floor[:, None]
+        spread = column_squares(sizes.T) / count - (sums[:, -1] / count) ** 2
+        spread = (spread + 100 * self.sample.floor)[:, None]
         strengths = (early - late) ** 2 * worth / spread / 2 - np.log(
             count * len(sizes) / np.maximum(worth, 1)
         )

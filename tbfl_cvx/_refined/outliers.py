@@ -59,9 +59,10 @@ def step_scale(e: Floats, share: float = 0.5) -> Floats:
     """
     stride = e.shape[1] // SAMPLE_ROWS + 1
     steps = np.abs(e[:, 1::stride] - e[:, :-1:stride])
-    steps.sort()
-    median, quantile = (steps[:, int(each * (steps.shape[1] - 1))] for each in (0.5, share))
-    return (median > 0) * quantile / np.sqrt(2) / NormalDist().inv_cdf(0.5 + share / 2)
+    last = steps.shape[1] - 1
+    steps.partition(int(share * last))
+    quantile = steps[:, int(share * last)] * ((steps == 0).sum(axis=1) <= last // 2)
+    return quantile / np.sqrt(2) / NormalDist().inv_cdf(0.5 + share / 2)
 
 
 def find_outliers(e: Floats, burst: int) -> Outliers:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from math import isqrt, log
 from typing import TYPE_CHECKING
 
@@ -36,16 +35,8 @@ class Fit:
     coefficients: Floats
     rss: Floats
     size: Floats  # the degrees of freedom that the fit takes
-
-    @property
-    def count(self) -> int:
-        """The number of rows."""
-        return self.stop - self.start
-
-    @cached_property
-    def variance(self) -> Floats:
-        """The variance of the innovations."""
-        return self.rss / np.maximum(self.count - self.size, 1)
+    count: int  # of rows
+    variance: Floats  # of the innovations
 
 
 class Segments:
@@ -69,7 +60,8 @@ class Segments:
         self.count = max(int(sample.free.sum()), 1)
         #: The largest deviance that noise is likely to give among all the coefficients.
         self.chance_gain = 2 * log(self.count) + 2
-        self.few = sample.free.sum(axis=1).max() <= FEW
+        self.most_free = int(sample.free.sum(axis=1).max())
+        self.few = self.most_free <= FEW
         self._forced = (np.arange(p) == sample.level) & sample.free.any(axis=0)
         numbers = len(distinct) * p * p + p_y * (p + 1)
         self._stride = max(LEAST_STRIDE, p + 1, isqrt(n) // 2, int(8 * n * numbers / ROOM))
@@ -88,12 +80,13 @@ class Segments:
     def fit(self, start: int, stop: int, full: bool = False) -> Fit:
         """Return the sparse fit of rows ``start:stop``, or the one with every free predictor."""
         key = start, stop, full or self.few
-        if key not in self._fits:
+        if (known := self._fits.get(key)) is None:
             side = self.fit(start, stop).side if full and not self.few else self.side(start, stop)
             if len(self._fits) >= self._capacity:
                 self._fits = dict(list(self._fits.items())[len(self._fits) // 2 :])
-            self._fits[key] = self._solve(side, 0.0 if key[2] else self.price(stop - start))
-        return self._fits[key]
+            known = self._solve(side, 0.0 if key[2] else self.price(stop - start))
+            self._fits[key] = known
+        return known
 
     def select(self, start: int, stop: int) -> Fit:
         """Return the sparse fit, however few the predictors."""
@@ -108,8 +101,10 @@ class Segments:
         fitted, rss, size = fit_segment(
             self.x, self.group, side, self.sample.free, self._forced, hint, price
         )
-        rss = np.maximum(rss, self.sample.floor)
-        return Fit(side, start, stop, fitted, rss, size + (self.group > 0))
+        rss, count = np.maximum(rss, self.sample.floor), stop - start
+        if len(self.rho) > 1:
+            size += self.group > 0
+        return Fit(side, start, stop, fitted, rss, size, count, rss / np.maximum(count - size, 1.0))
 
     def price(self, count: int) -> float:
         """The deviance that a coefficient needs: BIC's, or more than noise is likely to give."""

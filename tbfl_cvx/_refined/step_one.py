@@ -1,6 +1,7 @@
 """The refined method's Step I: its blocks, its units and its lambdas."""
 
 from dataclasses import replace
+from itertools import pairwise
 from math import isqrt, sqrt
 
 import numpy as np
@@ -75,12 +76,14 @@ def step_one(data: Data, settings: Settings, solving: Solving) -> tuple[Solution
 
 def _noise(data: Data, edges: Ints, levels: Floats) -> Floats:
     """Measure the noise by the residuals' steps, which a missed shift hardly touches."""
-    squares, steps = np.zeros(data.p_y), 0
-    for i in range(0, len(levels), max(data.n // NOISE_ROWS, 1)):
-        rows = slice(edges[i], edges[i + 1] + 1)
-        e = data.y[rows] - np.dot(data.x[rows], levels[i].T)
-        squares, steps = squares + column_squares(e[1:] - e[:-1]), steps + len(e) - 1
-    return np.sqrt(squares / max(2 * steps, 1))
+    chosen, lengths = np.arange(len(levels)) % max(data.n // NOISE_ROWS, 1) == 0, np.diff(edges)
+    rows = slice(None) if chosen.all() else np.flatnonzero(chosen.repeat(lengths)[:-1])
+    e, x = (each[1:][rows] - each[:-1][rows] for each in (data.y, data.x))
+    if x.any():
+        bounds = pairwise(np.append(0, lengths[chosen].cumsum()).tolist())
+        for (start, stop), matrix in zip(bounds, levels[chosen], strict=True):
+            e[start:stop] -= x[start:stop] @ matrix.T
+    return np.sqrt(column_squares(e) / max(2 * len(e), 1))
 
 
 def candidates_of(solution: Solution, every: bool) -> list[int]:
