@@ -106,7 +106,8 @@ def _ahead(values: Floats, rho: float) -> Floats:
 @kernel
 def _runs(windows: Ints) -> Ints:
     """Return the bounds of the runs of windows that are one window, moved on by equal steps."""
-    bounds, count, step = np.zeros(windows.shape[1] + 1, np.int32), 1, 0
+    bounds, count, step = np.empty(windows.shape[1] + 1, np.int64), 1, 0
+    bounds[0] = 0
     for k in range(1, windows.shape[1]):
         step = windows[1, k] - windows[1, k - 1] if k == bounds[count - 1] + 1 else step
         alike = step > 0
@@ -115,7 +116,7 @@ def _runs(windows: Ints) -> Ints:
         bounds[count] = k
         count += not alike
     bounds[count] = windows.shape[1]
-    return bounds[: count + 1].copy()
+    return bounds[: count + 1]
 
 
 @vector_kernel
