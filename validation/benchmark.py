@@ -16,7 +16,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import tbfl_cvx as tb
-from validation import peers
 from validation.study import markdown, publish
 
 BLOCK_SIZES = {"A": 50, "C.1": 40, "D.2": 50, "E": 40}
@@ -82,6 +81,8 @@ def step_one(name: str, factor: float, stacked: bool) -> dict[str, str]:
 
 
 def whole_fits() -> Iterator[dict[str, str]]:
+    from validation import peers  # Not at the top, where it would count towards our peak memory.
+
     for name in BLOCK_SIZES:
         sample = tb.simulate.setting(name)
         runs: dict[str, Callable[[], Any]] = {

@@ -34,10 +34,10 @@ def scan(
     segments, noise, count = criterion.segments, criterion.noise, stop - start
     if count < 2 * margin:
         return [], []
-    windows, scales = _windows(count, margin)
+    windows, firsts = _windows(count, margin)
     fit = segments.fit(start, stop).coefficients
     weight, level = segments.sample.free / noise.inflation, segments.sample.level
-    found = np.zeros((2, len(scales)), np.float32)
+    found = np.zeros((2, windows.shape[1]), np.float32)
     if segments.sample.only_level:
         white = weight[:, level] * (segments.group == 0)
         levels = fit[:, level].copy()
@@ -46,11 +46,11 @@ def scan(
     if weight.any():
         rows.scan(
             segments.x, segments.y, segments.group, segments.rho, fit, start, stop, windows, weight,
-            noise.variance, level, int(np.searchsorted(scales, 1)), found,
+            noise.variance, level, int(firsts[1]), found,
         )  # fmt: skip
     scores = _scores(found, windows, segments.count, noise.correlation.second, segments.sample.n)
     peaks = np.flatnonzero(scores > least)
-    order = peaks[np.lexsort((-scores[peaks], scales[peaks]))]
+    order = peaks[np.lexsort((-scores[peaks], firsts.searchsorted(peaks, "right")))]
     taken = np.flatnonzero(rows.pick(np.ascontiguousarray(windows[:, order]), count))
     return (start + taken).tolist(), [start + int(windows[1, scores.argmax()])]
 
@@ -67,7 +67,7 @@ def _scores(found: Floats, windows: Ints, free: int, second: float, n: int) -> F
 
 
 def _windows(count: int, margin: int) -> tuple[Ints, Ints]:
-    """Return windows of doubling width, then the whole segment, and the number of each scale."""
+    """Return windows of doubling width, then the whole segment, and where each width starts."""
     widths, parts = [margin], [np.arange(margin, count - margin + 1, dtype=np.int32)]
     while 4 * widths[-1] < count:
         widths.append(2 * widths[-1])
@@ -81,7 +81,7 @@ def _windows(count: int, margin: int) -> tuple[Ints, Ints]:
     np.concatenate(parts, out=split)
     np.maximum(split - reach, 0, out=low)
     np.minimum(split + reach, count, out=high)
-    return windows, np.arange(len(parts), dtype=np.int8).repeat(sizes)
+    return windows, np.cumsum([0, *sizes])
 
 
 def suggested(criterion: Criterion, start: int, stop: int, margin: int) -> list[list[int]]:
