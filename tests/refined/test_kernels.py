@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 import tbfl_cvx as tb
 from tbfl_cvx._refined.evidence import Criterion
-from tbfl_cvx._refined.kernels import arma, contrast, rows
+from tbfl_cvx._refined.kernels import arma, contrast, rows, selection
 from tbfl_cvx._refined.noise import measure_noise
 from tbfl_cvx._refined.proposals import _windows
 from tbfl_cvx._refined.sample import lay_out
@@ -66,6 +66,21 @@ def test_segment_fits_are_least_squares(seed, start, count):
         assert fit[fit != 0] == pytest.approx(np.linalg.lstsq(x[:, fit != 0], y[:, h])[0])
     if count > 13:
         assert segments.fit(start, stop, full=True).rss == pytest.approx(rss(x, y), 1e-5, 1e-6)
+
+
+@given(seeds)
+def test_backward_selection_drops_what_refitting_each_subset_would(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(60, 12)) + rng.normal(size=(60, 1))
+    y, kept = x @ (rng.normal(size=12) * (rng.random(12) < 0.4)) + rng.normal(size=60), [*range(12)]
+    while kept:
+        least, weakest = min((rss(x[:, np.setdiff1d(kept, j).astype(int)], y), j) for j in kept)
+        if (59.5 - len(kept)) * np.log(least / rss(x[:, kept], y)) >= 6:
+            break
+        kept.remove(weakest)
+    s, free = segments_of(tb.Model(y, x)), np.arange(13)[None] < 12
+    fit = selection.fit_segment(s.x, s.group, s.side(0, 60), free, free[0] & False, free, 6.0)[0]
+    assert np.flatnonzero(fit).tolist() == kept
 
 
 def test_selection_finds_the_support_among_more_predictors_than_rows():

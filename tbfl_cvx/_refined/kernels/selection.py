@@ -108,6 +108,33 @@ def _coordinates(path: Path, vector: Floats) -> Floats:
 
 
 @kernel
+def _eliminate(inverse: Floats, beta: Floats, a: int) -> None:
+    """Update an inverse Gram matrix, and the coefficients, for the loss of predictor `a`."""
+    size = len(beta)
+    subtract(beta, beta[a] / inverse[a, a], inverse[a], 0, size)
+    for b in range(size):
+        if b != a:
+            subtract(inverse[b], inverse[b, a] / inverse[a, a], inverse[a], 0, size)
+
+
+@kernel
+def _invert(path: Path) -> Floats:
+    """Return the inverse of the entered predictors' Gram matrix, in their order of entry."""
+    order, factor, _ = path
+    size = len(order)
+    root, inverse = np.zeros((size, size)), np.zeros((size, size))
+    for s in range(size):
+        root[s, s] = 1.0
+        for earlier in range(s):
+            subtract(root[s], factor[earlier, order[s]], root[earlier], 0, earlier + 1)
+        for a in range(s + 1):
+            root[s, a] /= factor[s, order[s]]
+        for a in range(s + 1):
+            subtract(inverse[a], -root[s, a], root[s], 0, s + 1)
+    return inverse
+
+
+@kernel
 def _select(
     gram: Gram, diagonal: Floats, cross: Floats, total: float, first: Bools, optional: Bools,
     forced: Bools, price: float,
@@ -116,34 +143,36 @@ def _select(
 
     Return the coefficients, the residual sum of squares, and how many are left.
     """
-    chosen = forward(gram, diagonal, cross, total, first, optional, price)[0]
-    size, fitted = len(chosen), np.zeros(len(cross))
-    matrix, work, kept = np.empty((size, size)), np.zeros((4, size)), np.empty(size, np.bool_)
+    path, fitted = (
+        forward(gram, diagonal, cross, total, first, optional, price),
+        np.zeros(len(cross)),
+    )
+    chosen, size = path[0], len(path[0])
+    back_substitute(path, fitted)
+    inverse, work, kept = _invert(path), np.zeros((4, size)), np.empty(size, np.bool_)
+    beta, rss = work[3], max(total - dot(path[2], path[2], 0, size), 1e-300)
+    for a in range(size):
+        beta[a], kept[a] = fitted[chosen[a]], True
+    for left in range(size, 0, -1):
+        weakest, least = -1, np.inf
+        for a in range(size):
+            if kept[a] and not forced[chosen[a]] and beta[a] ** 2 < least * inverse[a, a]:
+                weakest, least = a, beta[a] ** 2 / inverse[a, a]
+        if weakest < 0 or deviance(least, rss, 1.0, float(gram[3] - gram[2] - left)) >= price:
+            break
+        _eliminate(inverse, beta, weakest)
+        kept[weakest], rss = False, rss + least
+    matrix = inverse  # Updates lose digits, so the predictors that are left are fitted afresh.
     for a in range(size):
         for b in range(a + 1):
-            matrix[a, b] = matrix[b, a] = product(gram, chosen[a], chosen[b])
-        work[0, a], work[1, a], kept[a] = matrix[a, a], cross[chosen[a]], True
-    while True:
-        path = forward((matrix, *gram[1:]), work[0], work[1], total, kept, kept, price)
-        rss = max(total - dot(path[2], path[2], 0, len(path[0])), 1e-300)
-        weakest = -1
-        least = np.inf
-        back_substitute(path, work[2])
-        for a in path[0]:
-            work[3, a] = 1.0
-            direction = _coordinates(path, work[3])
-            cost, work[3, a] = work[2, a] ** 2 / dot(direction, direction, 0, len(direction)), 0.0
-            if cost < least and not forced[chosen[a]]:
-                weakest, least = a, cost
-        done = (
-            weakest < 0
-            or deviance(least, rss, 1.0, float(gram[3] - gram[2] - len(path[0]))) >= price
-        )
-        for a in range(size):
-            fitted[chosen[a]], work[2, a] = work[2, a], 0.0
-        if done:
-            return fitted, rss, len(path[0])
-        kept[weakest] = False
+            both = kept[a] and kept[b]
+            matrix[a, b] = matrix[b, a] = product(gram, chosen[a], chosen[b]) if both else 0.0
+        work[0, a], work[1, a] = matrix[a, a], cross[chosen[a]]
+    path = forward((matrix, *gram[1:]), work[0], work[1], total, kept, kept, price)
+    back_substitute(path, work[2])
+    for a in range(size):
+        fitted[chosen[a]] = work[2, a]
+    return fitted, max(total - dot(path[2], path[2], 0, len(path[0])), 1e-300), len(path[0])
 
 
 @kernel
