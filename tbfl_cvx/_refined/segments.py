@@ -43,7 +43,7 @@ class Segments:
     """Fits stretches of the responses `y`, each under its own `Wander`."""
 
     def __init__(self, sample: Sample, y: Floats, wanders: Sequence[Wander] | None = None) -> None:
-        from tbfl_cvx._refined.kernels import arma, rows
+        from tbfl_cvx._refined.kernels import arma
 
         self.sample, self.wanders = sample, wanders or [WHITE] * len(y)
         (p, n), p_y = sample.x.shape, len(y)
@@ -70,8 +70,7 @@ class Segments:
         self._sums = np.zeros((len(self._gram), p_y, p + 1))
         for i in range(1, len(self._gram)):
             self._gram[i], self._sums[i] = self._gram[i - 1], self._sums[i - 1]
-            bounds = (i - 1) * self._stride, i * self._stride
-            rows.add_moments(self.x, self.y, self.group, *bounds, self._gram[i], self._sums[i])
+            self._add((i - 1) * self._stride, i * self._stride, self._gram[i], self._sums[i])
         self._fits: dict[tuple[int, int, bool], Fit] = {}
         #: What later steps found in these segments, and may ask for again.
         self.noise: tuple[list[int], Noise, float] | None = None
@@ -124,10 +123,19 @@ class Segments:
             sums = np.zeros(self._sums.shape[1:])
             pieces = [(start, stop)]
         for piece in pieces:
-            rows.add_moments(self.x, self.y, self.group, *piece, gram, sums)
+            self._add(*piece, gram, sums)
         side = rows.summarise(self.x, self.y, self.group, self.rho, start, stop, gram, sums)
         side[3][:] += self.sample.floor
         return side
+
+    def _add(self, start: int, stop: int, gram: Floats, sums: Floats) -> None:
+        """Add the rows' ``x'x`` to `gram`, unless it is empty, and their ``y'[x, y]`` to `sums`."""
+        from tbfl_cvx._refined.kernels.rows import add_cross
+
+        if gram.size:
+            x = self.x[:, :, start:stop]
+            gram += x @ x.transpose(0, 2, 1)
+        add_cross(self.x, self.y, self.group, start, stop, sums)
 
     def innovations(self, fit: Fit, start: int, stop: int) -> Floats:
         """Return what a fit leaves of each response on any rows, whitened."""

@@ -18,14 +18,8 @@ PIECE = 2048
 
 
 @kernel
-def add_moments(
-    x: Floats, y: Floats, group: Ints, start: int, stop: int, gram: Floats, cross: Floats
-) -> None:
-    """Add the rows' ``x'x`` to `gram`, unless it is empty, and their ``y'[x, y]`` to `cross`."""
-    for g in range(len(x)):
-        for a in range(gram.shape[1]):
-            for b in range(a + 1):
-                gram[g, b, a] = gram[g, a, b] = gram[g, a, b] + dot(x[g, a], x[g, b], start, stop)
+def add_cross(x: Floats, y: Floats, group: Ints, start: int, stop: int, cross: Floats) -> None:
+    """Add the rows' ``y'[x, y]`` to `cross`."""
     for h in range(len(y)):
         for j in range(x.shape[1]):
             cross[h, j] += dot(x[group[h], j], y[h], start, stop)
