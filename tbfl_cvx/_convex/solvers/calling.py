@@ -65,6 +65,8 @@ class Programme(cp.Problem):
     """A CVXPY problem that keeps the solver's own report, which CVXPY's status leaves out."""
 
     report: Any = None
+    #: What to try if the solver fails.
+    advice = 'try solver="native"'
 
     def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
         self.report = solution
@@ -81,15 +83,14 @@ class Programme(cp.Problem):
             if not self._limit():
                 raise SolverError(
                     f"Solver {solver} failed, or cannot take this problem: {error} If you set "
-                    'max_iter or options, relax them. Otherwise try solver="native".'
+                    f"max_iter or options, relax them. Otherwise {self.advice}."
                 ) from error
             variable.value = None
         if variable.value is None or not np.isfinite(variable.value).all():
             cause = f"hit its {self._limit()}" if self._limit() else f"stopped ({self.status})"
             more = "time" if self._limit() == TIME_LIMIT else "iterations (max_iter)"
             raise SolverError(
-                f"Solver {solver} {cause} with no answer. Allow more {more}, or try "
-                'solver="native".'
+                f"Solver {solver} {cause} with no answer. Allow more {more}, or {self.advice}."
             )
         status = self._limit() or (OPTIMAL if self.status == cp.OPTIMAL else INACCURATE)
         return Outcome(variable.value, status, self.solver_stats.num_iters)

@@ -60,6 +60,7 @@ class Composite:
         self.programme = Programme(
             cp.Minimize(total), self.fits + constraints_of(problem, jumps, levels)
         )
+        self.programme.advice = "try another of CVXPY's solvers"
 
     def solve(self, problem: Objective, solver: str, settings: dict[str, Any]) -> Outcome:
         """Solve at the lambdas of `problem`."""

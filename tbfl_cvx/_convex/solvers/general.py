@@ -63,7 +63,7 @@ def _solve_on_mask(
     mask: Bools,
 ) -> Outcome:
     """Solve by Clarabel's working set where that serves, and the other responses whole."""
-    stage, outcomes = f"Solving Step I with {solver}", {}
+    stage, outcomes = f"Solving with {solver}", {}
     pending = np.flatnonzero(mask.any(axis=1)).tolist()
     if solver == "clarabel" and pending and (size := restricted.responses_per_call(blocks)):
         task = partial(_solve_restricted, blocks, mask, problem.weights, settings)

@@ -53,7 +53,9 @@ def solve(
     size, every = max(1, BATCH_VALUES // blocks.x.size), range(len(paths))
     batches = [every[h : h + size] for h in every[::size]]
     sweeps = max(
-        spread(lambda batch: max(map(solve_one, batch)), batches, n_jobs, "Solving Step I")
+        spread(
+            lambda batch: max(map(solve_one, batch)), batches, n_jobs, "Solving the convex problem"
+        )
     )
     return Outcome(by_block(paths), OPTIMAL if sweeps < limit else ITERATION_LIMIT, sweeps)
 
