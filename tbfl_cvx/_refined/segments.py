@@ -93,13 +93,13 @@ class Segments:
         return self._solve(fit.side, self.price(stop - start)) if self.few else fit
 
     def _solve(self, side: tuple, price: float) -> Fit:
-        from tbfl_cvx._refined.kernels.selection import fit_segment
+        from tbfl_cvx._refined.kernels.selection import fit_all, fit_selected
 
-        start, stop = side[7:]
-        hint = self._hint(start, stop) if price else self.sample.free
-        fitted, rss, size = fit_segment(
-            self.x, self.group, side, self.sample.free, self._forced, hint, price
-        )
+        (start, stop), given = side[7:], (self.x, self.group, side, self.sample.free)
+        if price:
+            fitted, rss, size = fit_selected(*given, self._forced, self._hint(start, stop), price)
+        else:
+            fitted, rss, size = fit_all(*given)
         rss, count = np.maximum(rss, self.sample.floor), stop - start
         if len(self.rho) > 1:
             size += self.group > 0

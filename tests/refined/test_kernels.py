@@ -79,7 +79,7 @@ def test_backward_selection_drops_what_refitting_each_subset_would(seed):
             break
         kept.remove(weakest)
     s, free = segments_of(tb.Model(y, x)), np.arange(13)[None] < 12
-    fit = selection.fit_segment(s.x, s.group, s.side(0, 60), free, free[0] & False, free, 6.0)[0]
+    fit = selection.fit_selected(s.x, s.group, s.side(0, 60), free, free[0] & False, free, 6.0)[0]
     assert np.flatnonzero(fit).tolist() == kept
 
 

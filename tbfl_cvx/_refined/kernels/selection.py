@@ -108,16 +108,6 @@ def _coordinates(path: Path, vector: Floats) -> Floats:
 
 
 @kernel
-def _eliminate(inverse: Floats, beta: Floats, a: int) -> None:
-    """Update an inverse Gram matrix, and the coefficients, for the loss of predictor `a`."""
-    size = len(beta)
-    subtract(beta, beta[a] / inverse[a, a], inverse[a], 0, size)
-    for b in range(size):
-        if b != a:
-            subtract(inverse[b], inverse[b, a] / inverse[a, a], inverse[a], 0, size)
-
-
-@kernel
 def _invert(path: Path) -> Floats:
     """Return the inverse of the entered predictors' Gram matrix, in their order of entry."""
     order, factor, _ = path
@@ -135,69 +125,69 @@ def _invert(path: Path) -> Floats:
 
 
 @kernel
-def _select(
-    gram: Gram, diagonal: Floats, cross: Floats, total: float, first: Bools, optional: Bools,
-    forced: Bools, price: float,
-) -> tuple[Floats, float, int]:  # fmt: skip
-    """Select forwards from the `first` predictors, then drop each that is not worth `price`.
-
-    Return the coefficients, the residual sum of squares, and how many are left.
-    """
-    path, fitted = (
-        forward(gram, diagonal, cross, total, first, optional, price),
-        np.zeros(len(cross)),
-    )
-    chosen, size = path[0], len(path[0])
-    back_substitute(path, fitted)
-    inverse, work, kept = _invert(path), np.zeros((4, size)), np.empty(size, np.bool_)
-    beta, rss = work[3], max(total - dot(path[2], path[2], 0, size), 1e-300)
+def _backward(
+    path: Path, coefficients: Floats, total: float, count: int, forced: Bools, price: float
+) -> Bools:
+    """Drop the weakest of the entered predictors while it is not worth `price`. Mark the rest."""
+    order, size = path[0], len(path[0])
+    inverse, beta, kept = _invert(path), np.empty(size), np.empty(size, np.bool_)
+    rss = max(total - dot(path[2], path[2], 0, size), 1e-300)
     for a in range(size):
-        beta[a], kept[a] = fitted[chosen[a]], True
+        beta[a], kept[a] = coefficients[order[a]], True
     for left in range(size, 0, -1):
         weakest, least = -1, np.inf
         for a in range(size):
-            if kept[a] and not forced[chosen[a]] and beta[a] ** 2 < least * inverse[a, a]:
+            if kept[a] and not forced[order[a]] and beta[a] ** 2 < least * inverse[a, a]:
                 weakest, least = a, beta[a] ** 2 / inverse[a, a]
-        if weakest < 0 or deviance(least, rss, 1.0, float(gram[3] - gram[2] - left)) >= price:
+        if weakest < 0 or deviance(least, rss, 1.0, float(count - left)) >= price:
             break
-        _eliminate(inverse, beta, weakest)
-        kept[weakest], rss = False, rss + least
-    matrix = inverse  # Updates lose digits, so the predictors that are left are fitted afresh.
-    for a in range(size):
-        for b in range(a + 1):
-            both = kept[a] and kept[b]
-            matrix[a, b] = matrix[b, a] = product(gram, chosen[a], chosen[b]) if both else 0.0
-        work[0, a], work[1, a] = matrix[a, a], cross[chosen[a]]
-    path = forward((matrix, *gram[1:]), work[0], work[1], total, kept, kept, price)
-    back_substitute(path, work[2])
-    for a in range(size):
-        fitted[chosen[a]] = work[2, a]
-    return fitted, max(total - dot(path[2], path[2], 0, len(path[0])), 1e-300), len(path[0])
+        row, kept[weakest], rss = inverse[weakest], False, rss + least
+        subtract(beta, beta[weakest] / row[weakest], row, 0, size)
+        for a in range(size):
+            subtract(inverse[a], row[a] / row[weakest], row, 0, size * kept[a])
+    return kept
 
 
 @kernel
-def fit_segment(
+def fit_selected(
     x: Floats, group: Ints, side: tuple, mask: Bools, forced: Bools, hint: Bools, price: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Fit each response without shrinkage. Return the coefficients, the rss and their count.
+    """Like `fit_all`, on predictors selected forwards from those in `hint`, and then backwards."""
+    grams, diagonals, cross, total, less, _, _, start, stop = side
+    fitted, rss, size = np.zeros(cross.shape), np.empty(len(cross)), np.empty(len(cross))
+    for h in range(len(cross)):
+        gram = grams[group[h]], x[group[h]], start, stop, less[group[h]]
+        path = forward(gram, diagonals[group[h]], cross[h], total[h], hint[h], mask[h], price)
+        back_substitute(path, fitted[h])
+        chosen, kept = path[0], _backward(path, fitted[h], total[h], stop - start, forced, price)
+        # Updates lose digits, so the predictors that are left are fitted afresh.
+        matrix, work = np.zeros((len(kept), len(kept))), np.zeros((3, len(kept)))
+        for a in range(len(kept)):
+            for b in range(a + 1):
+                if kept[a] and kept[b]:
+                    matrix[a, b] = matrix[b, a] = product(gram, chosen[a], chosen[b])
+            work[0, a], work[1, a] = matrix[a, a], cross[h, chosen[a]]
+        path = forward((matrix, *gram[1:]), work[0], work[1], total[h], kept, kept, price)
+        back_substitute(path, work[2])
+        for a in range(len(kept)):
+            fitted[h, chosen[a]] = work[2, a]
+        rss[h], size[h] = total[h] - dot(path[2], path[2], 0, len(path[0])), len(path[0])
+    return fitted, rss, size
 
-    With a `price`, predictors are selected, starting from those in `hint`. Without, all those in
-    `mask` enter.
-    """
+
+@kernel
+def fit_all(x: Floats, group: Ints, side: tuple, mask: Bools) -> tuple[Floats, Floats, Floats]:
+    """Fit each response on its `mask`. Return the coefficients, the rss and their count."""
     grams, diagonals, cross, total, less, _, _, start, stop = side
     fitted, rss, size = np.zeros(cross.shape), np.empty(len(cross)), np.empty(len(cross))
     path = np.empty(0, np.int64), np.empty((0, cross.shape[1])), np.empty(0)
     for h in range(len(cross)):
         g, fresh = group[h], h == 0 or group[h] != group[h - 1]
-        gram, given = (grams[g], x[g], start, stop, less[g]), (diagonals[g], cross[h], total[h])
         for j in range(cross.shape[1]):
             fresh = fresh or mask[h, j] != mask[h - 1, j]
-        if price > 0.0:
-            best, rss[h], size[h] = _select(gram, *given, hint[h], mask[h], forced, price)
-            subtract(fitted[h], -1.0, best, 0, len(best))
-            continue
         if fresh:
-            path = forward(gram, *given, mask[h], mask[h], price)
+            gram = grams[g], x[g], start, stop, less[g]
+            path = forward(gram, diagonals[g], cross[h], total[h], mask[h], mask[h], 0.0)
         else:  # The same factor serves.
             path = path[0], path[1], _coordinates(path, cross[h])
         back_substitute(path, fitted[h])
