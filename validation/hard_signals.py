@@ -1,6 +1,7 @@
 """Wandering noise, many steps and single hard cases, beside the peers; and Step I's part."""
 
 from argparse import Namespace
+from functools import partial
 
 import numpy as np
 
@@ -64,13 +65,15 @@ def _tiny(rng: np.random.Generator) -> bool:
     return model.fit(solver="native", min_segment_length=3).change_points.tolist() == [3, 6]
 
 
-def _returning(rng: np.random.Generator) -> bool:
+def _returning(rng: np.random.Generator, excuse: bool = False) -> bool:
     result = returning_regime(int(rng.integers(2**31))).model.fit(solver="native")
-    return is_right(result.change_points.tolist(), [100, 200])
+    right = is_right(result.change_points.tolist(), [100, 200])
+    return right or (excuse and _said(result, "few rows"))
 
 
 SINGLE = {
     "100 correlated predictors, a regime that returns: both ends found": _returning,
+    "The same: both ends, or a note that the fit is poor": partial(_returning, excuse=True),
     "60 rows, a step of 5, two values of -9999: the step, and a note on the two": _wild,
     "A jump of 30 in the last 4 of 100 rows: a note on it": _late,
     "Segments of 3, 3 and 5 rows, with `min_segment_length=3`: both changes": _tiny,

@@ -8,7 +8,7 @@ import numpy as np
 
 from tbfl_cvx._core.text import counted, name_some, printable
 from tbfl_cvx._refined.contest import Rival
-from tbfl_cvx._refined.evidence import THRESHOLD
+from tbfl_cvx._refined.evidence import ROWS_PER_COEFFICIENT, THRESHOLD
 from tbfl_cvx._refined.location import relocate
 from tbfl_cvx._refined.noise_notes import CLEAR, NoiseCommentary, kind_of
 from tbfl_cvx._refined.outliers import OUTLIER_LIMIT, Outliers, step_scale
@@ -20,6 +20,8 @@ from tbfl_cvx._refined.wander import WHITE
 CLOSE = 3.0
 # A split is a near miss from this share of the threshold on.
 NEAR = 0.75
+# A selection that leaves more than this share of the variance may have missed what matters.
+MOSTLY = 0.5
 
 
 class Commentary(NoiseCommentary):
@@ -33,6 +35,7 @@ class Commentary(NoiseCommentary):
             *self._rival(rival),
             *self._near_miss(),
             *self._weak(),
+            *self._unexplained(),
             *ends.values(),
         ]
         if noise == "independent" and (names := self._names(self._doubted())):
@@ -97,6 +100,25 @@ class Commentary(NoiseCommentary):
             yield (
                 f"The evidence at {self._rows(weak)} is below the usual strength of "
                 f"{self.threshold:.3g}, and may be chance."
+            )
+
+    def _unexplained(self) -> Iterator[str]:
+        """Say where the search rests on a selection of predictors, and that selection did poorly.
+
+        With enough rows to fit every predictor in both halves, the dense test needs no selection.
+        """
+        segments, firsts = self.criterion.segments, []
+        for start, stop in pairwise([] if segments.few else self.best.points):
+            if stop - start < 2 * ROWS_PER_COEFFICIENT * segments.most_free:
+                total = (stop - start) * segments.y[:, start:stop].var(axis=1).sum()
+                if segments.fit(start, stop).rss.sum() > MOSTLY * total > self.sample.floor.sum():
+                    firsts.append(start)
+        if firsts:
+            yield (
+                f"The {'segment' if len(firsts) == 1 else 'segments'} from {self._rows(firsts)} "
+                f"{'has' if len(firsts) == 1 else 'have'} few rows for {self.sample.slopes} "
+                "predictors, and the fit there explains under half of the variance. A change in "
+                "predictors that matter only together could be missed or misplaced."
             )
 
     def _ends(self) -> Iterator[tuple[range, str]]:

@@ -51,3 +51,13 @@ def test_a_saved_loss_of_ones_own_still_gives_a_report(tmp_path, rng):
     model.fit(loss=lambda r: r**2, block_size=30, lambda1=0.1, lambda2=0).save(tmp_path / "r")
     write_report(tb.load(tmp_path / "r"), tmp_path / "r.html", "r")
     assert "by name only" in (tmp_path / "r.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("rows", "size", "told"), [(120, 0.0, True), (120, 2.0, False), (300, 0.0, False)]
+)
+def test_a_poor_fit_on_few_rows_for_its_predictors_gets_a_note(rows, size, told, rng):
+    x = rng.normal(size=(rows, 50))
+    y = size * x[:, :3].sum(axis=1) + rng.normal(size=rows)
+    notes = tb.LinearRegression(y, x).fit(solver="native").notes
+    assert any("from row 0 has few rows for 50 predictors" in note for note in notes) == told
