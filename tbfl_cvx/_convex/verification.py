@@ -128,14 +128,7 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
         if problem.least_squares
         else Conditions(best, abs(levels - best), 0.0)
     )
-    worst = np.zeros(levels.shape, bool)
-    worst.flat[np.argsort(-found.violation, axis=None, kind="stable")[:WORST]] = True
-    violations = _entries(
-        problem, worst & (found.violation > 0),
-        level=levels, best_level=found.best, violation=found.violation,
-    ).sort_values("violation", ascending=False, ignore_index=True)  # fmt: skip
-    yours, ours = (jumps_of(round_to_pattern(problem, each, ZERO)) for each in (levels, best))
-    support = _entries(problem, (yours != 0) != (ours != 0), jump=yours, reference=ours)
+    violations, support = _violations(problem, levels, found), _support(problem, levels, best)
     doubted = problem.least_squares and not optimal and (beaten.max() > tol or forbidden.any())
     slip = find_slip(problem, given, form, found.size) if doubted else None
 
@@ -200,6 +193,19 @@ def _reference(problem: Problem, levels: Floats) -> tuple[Solution, Certificate,
     proof = Certificate(problem, abs(values[0]), gap * abs(values[0]), np.array([np.inf]))
     own = replace(proof, objectives=values[1] - values[0] + abs(values[0]), excesses=np.ones(1))
     return reference, proof, proof.lend(own)
+
+
+def _violations(problem: Problem, levels: Floats, found: Conditions) -> pd.DataFrame:
+    worst = np.zeros(levels.shape, bool)
+    worst.flat[np.argsort(-found.violation, axis=None, kind="stable")[:WORST]] = True
+    columns = {"level": levels, "best_level": found.best, "violation": found.violation}
+    entries = _entries(problem, worst & (found.violation > 0), **columns)
+    return entries.sort_values("violation", ascending=False, ignore_index=True)
+
+
+def _support(problem: Problem, levels: Floats, best: Floats) -> pd.DataFrame:
+    yours, ours = (jumps_of(round_to_pattern(problem, each, ZERO)) for each in (levels, best))
+    return _entries(problem, (yours != 0) != (ours != 0), jump=yours, reference=ours)
 
 
 def _entries(problem: Problem, chosen: Bools, **columns: Floats) -> pd.DataFrame:

@@ -65,6 +65,7 @@ class Criterion:
             (noise.inflation * free).sum(axis=1) / np.maximum(free.sum(axis=1), 1), 1
         )
         self._shared, self._slopes = self.information > 0, self.sample.slopes
+        # The kernel's `noise` but for its first row, which each window fills in.
         self._terms = np.full((3, len(free)), float(noise.prior_rows))
         self._terms[1] = noise.prior_rows * noise.variance + self.sample.floor
         self._any_shared = bool(self._shared.any())

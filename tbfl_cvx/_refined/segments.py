@@ -14,8 +14,9 @@ from tbfl_cvx._refined.wander import WHITE, Wander
 if TYPE_CHECKING:
     from tbfl_cvx._refined.noise import Noise
 
-# Running sums are kept at least this many rows apart, in about this much room. So are fits that
-# may be asked for again, and ten times as much goes to whitened copies of the predictors.
+# Running sums are kept at least this many rows apart, and further in a long series, in about this
+# much room. So are fits that may be asked for again, and ten times as much goes to whitened copies
+# of the predictors.
 LEAST_STRIDE, ROOM = 64, 2e7
 # With this many rows a sparse fit finds large coefficients, however many predictors there are.
 ENOUGH_ROWS = 30
