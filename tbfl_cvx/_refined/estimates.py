@@ -90,8 +90,8 @@ def _coefficients(best: Explanation, segments: Segments, scaling: Scaling) -> tu
     """Return each segment's sparse fit and its standard errors, in the user's units."""
     sample, level = segments.sample, segments.sample.level
     # The user's intercept is `origin` times the standardised coefficients, less `target`.
-    origin = np.append(-scaling.x_centre / scaling.x_scale, 0.0)
-    origin += np.arange(len(sample.x)) == level
+    is_level = np.arange(len(sample.x)) == level
+    origin = np.append(-scaling.x_centre / scaling.x_scale, 0.0) + is_level
     target, common = -scaling.y_centre / scaling.y_scale, best.common * sample.shared
     known = {
         h: shared_moments(segments, best.points, h, sample.shared[h])[0]
@@ -113,9 +113,10 @@ def _coefficients(best: Explanation, segments: Segments, scaling: Scaling) -> tu
                 - fit.coefficients[h] @ x
                 + best.common[h, -1] * x[-1]
             )
-        for alike in _alike(segments, fit, bool(known)):
-            h = alike[0]
-            used = np.flatnonzero((fit.coefficients[h] != 0) | sample.shared[h])
+        # The level is always fitted, though on centred data it can come out as exactly zero.
+        fitted = (fit.coefficients != 0) | sample.shared | (sample.free & is_level)
+        for alike in _alike(segments, fitted, bool(known)):
+            h, used = alike[0], np.flatnonzero(fitted[alike[0]])
             inverse, variances[alike] = _inverse(segments, fit, h, used, known.get(h))
             if level in used:
                 direction = inverse @ origin[used]
@@ -142,10 +143,10 @@ def _coefficients(best: Explanation, segments: Segments, scaling: Scaling) -> tu
     return np.array(matrices), np.array(errors)
 
 
-def _alike(segments: Segments, fit: Fit, each_alone: bool) -> list[list[int]]:
+def _alike(segments: Segments, fitted: Bools, each_alone: bool) -> list[list[int]]:
     """Group the responses that have the same predictors and noise."""
     groups: dict[Any, list[int]] = {}
-    for h, (g, used) in enumerate(zip(segments.group.tolist(), fit.coefficients != 0, strict=True)):
+    for h, (g, used) in enumerate(zip(segments.group.tolist(), fitted, strict=True)):
         groups.setdefault(h if each_alone else (g, used.tobytes()), []).append(h)
     return list(groups.values())
 
