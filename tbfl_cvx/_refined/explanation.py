@@ -189,7 +189,10 @@ def _tamed(sample: Sample, fitted: Explanation | None, burst: int) -> tuple[Floa
         e[:, start:stop] -= fit @ sample.x[:, start:stop]
     found = find_outliers(e, burst)
     # A row that suits a neighbouring segment is no outlier: the change may be misplaced.
-    segment, far = np.searchsorted(points, found.rows, "right") - 1, np.ones(len(found.rows), bool)
+    segment = np.searchsorted(points, found.rows, "right") - 1
+    far = (
+        found.offset**2 > sample.floor[found.columns]
+    )  # Nor is the rounding error of a perfect fit.
     for other in (np.maximum(segment - 1, 0), np.minimum(segment + 1, len(fits) - 1)):
         fitted_values = np.einsum(
             "ij,ji->i", np.array(fits)[other, found.columns], sample.x[:, found.rows]

@@ -61,3 +61,19 @@ def test_a_poor_fit_on_few_rows_for_its_predictors_gets_a_note(rows, size, told,
     y = size * x[:, :3].sum(axis=1) + rng.normal(size=rows)
     notes = tb.LinearRegression(y, x).fit(solver="native").notes
     assert any("from row 0 has few rows for 50 predictors" in note for note in notes) == told
+
+
+def test_an_intercepts_error_is_the_textbooks_when_the_centred_level_is_exactly_zero():
+    x = 10 + np.tile([-1.0, 1, 1, -1], 16)
+    y = 50 + 3 * x + np.tile([-1.0, 1, -1, 1], 16)
+    design = np.c_[x, np.ones(64)]
+    expected = np.sqrt(np.linalg.inv(design.T @ design).diagonal() * 64 / 62)
+    result = tb.LinearRegression(y, x).fit(solver="native", noise="independent")
+    np.testing.assert_allclose(result.standard_errors[0, 0], expected, rtol=0.05)
+
+
+def test_rounding_errors_are_not_wild_values():
+    for seed in range(30):
+        x = np.random.default_rng(seed).normal(size=300)
+        model = tb.LinearRegression(x * np.where(T < 150, 1, 2 + seed), x, intercept=seed % 2 == 0)
+        assert not model.fit(solver="native").notes
