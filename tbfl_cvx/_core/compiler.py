@@ -59,5 +59,5 @@ def kernel(function: Function) -> Function:
 
 
 def vector_kernel(function: Function) -> Function:
-    """Like `kernel`, for a short loop that is inlined and may reorder its sums to vectorise."""
+    """Like `kernel`, for loops that may fuse and reorder their arithmetic. Callers inline it."""
     return _compile(function, fastmath={"reassoc", "contract"}, forceinline=True)

@@ -16,7 +16,7 @@ from tbfl_cvx._refined.outliers import Outliers, find_outliers
 from tbfl_cvx._refined.sample import Sample
 from tbfl_cvx._refined.search import windows
 from tbfl_cvx._refined.segments import Segments
-from tbfl_cvx._refined.wander import WHITE, Reading, Residual, Wander
+from tbfl_cvx._refined.wander import WHITE, Reading, Residual, Wander, centre
 
 # Up to four unusual rows together are outliers; five are a segment. With fewer, two or three
 # large values of heavy-tailed noise could agree closely enough to pass for a level.
@@ -101,10 +101,8 @@ class Explanation:
         sample = self.criterion.sample
         # A model that has time among its predictors needs no trend in its noise.
         drifts = sample.level >= 0 and abs(sample.x[:-1] @ sample.x[-1]).max() < 0.99 * sample.n
-        return [
-            self.residual(h).best(sample.x[-1] if drifts else None, min_length)
-            for h in range(len(sample.y))
-        ]
+        time = centre(sample.x[-1], np.array(self.points)) if drifts else None
+        return [self.residual(h).best(time, min_length) for h in range(len(sample.y))]
 
     def costs(self, sensitivity: float, regular: bool = True) -> Floats:
         """Return minus each response's log likelihood, plus the prices of its noise and changes.

@@ -59,6 +59,13 @@ class Reading:
     variance: float
 
 
+def centre(values: Floats, edges: Ints) -> Floats:
+    """Take out each segment's mean."""
+    lengths = edges[1:] - edges[:-1]
+    means = (np.add.reduceat(values, edges[:-1], -1) / lengths).repeat(lengths, -1)
+    return np.subtract(values, means, out=means)
+
+
 class Residual:
     """One response's residual, with a free level in each segment.
 
@@ -69,13 +76,8 @@ class Residual:
         self.edges, self.rows, self.time = edges, sample.rows, sample.x[-1]
         self.lengths = edges[1:] - edges[:-1]
         self.floor, self.penalty = sample.floor[h], log(len(sample.y))
-        self.e, self.n = self.centre(e), len(e)
+        self.e, self.n = centre(e, edges), len(e)
         self.price = log(self.n) / 2 + self.penalty
-
-    def centre(self, values: Floats) -> Floats:
-        """Take out each segment's mean."""
-        means = np.add.reduceat(values, self.edges[:-1], -1) / self.lengths
-        return values - means.repeat(self.lengths, -1)
 
     def reading(self, wander: Wander = WHITE) -> Reading:
         """Return the reading under a given noise."""
@@ -85,7 +87,7 @@ class Residual:
         return self._white(e, wander)
 
     def best(self, time: Floats | None, min_length: int) -> Reading:
-        """Return the best reading. It has a trend only if `time` is given."""
+        """Return the best reading. It has a trend only if a centred `time` is given."""
         if self.n - len(self.edges) < LEAST_ROWS or self.e @ self.e <= 10 * self.floor:
             return self.reading()
         best = self._memory(self.e, WHITE)
@@ -107,7 +109,9 @@ class Residual:
     def _better(self, best: Reading, time: Floats | None, frequencies: list[float]) -> Reading:
         """Fit a trend and cycles, then the memory of what they leave. Keep that if it is better."""
         waves = [f(w * self.rows) for w in frequencies for f in (np.cos, np.sin)]
-        columns = self.centre(np.array(waves if time is None else [*waves, time]))
+        parts = [centre(np.array(waves), self.edges)] if waves else []
+        parts += [] if time is None else [time[None]]
+        columns = np.vstack(parts) if len(parts) > 1 else parts[0]
         x, y = self._whiten(columns, best.wander), self._whiten(self.e[None], best.wander)[0]
         fit = pseudo_inverse(x @ x.T, 1e-10) @ (cross := x @ y)
         if best.wander == WHITE and self.n * (fit @ cross) < self.price * (y @ y):
@@ -127,13 +131,14 @@ class Residual:
         steps = np.diff(values, prepend=0.0)
         steps[:, self.edges[:-1]] = 0.0
         white = whiten(steps.cumsum(axis=1), wander.phi, wander.rho)
-        return self.centre(white) if wander.phi < 1 - 10 / self.n else white  # A walk has no mean.
+        walks = wander.phi >= 1 - 10 / self.n  # And a walk has no mean.
+        return white if walks else centre(white, self.edges)
 
     def _left(self, wander: Wander) -> Floats:
         """Return the residual without the trend and cycles of `wander`."""
         if not wander.slope and not wander.cycles:
             return self.e
-        return self.e - self.centre(wander.season(self.rows) + wander.slope * self.time)
+        return self.e - centre(wander.season(self.rows) + wander.slope * self.time, self.edges)
 
     def _line(self, wander: Wander) -> float:
         """Return the frequency of the highest peak in the innovations' spectrum, if it is clear."""
@@ -164,7 +169,7 @@ class Residual:
         runs = np.diff(np.flatnonzero(np.diff(high)))
         if len(runs) < 2 or min(np.median(runs[::2]), np.median(runs[1::2])) < min_length:
             return False
-        e, wave = self._left(replace(wander, cycles=())), self.centre(1.0 * high)
+        e, wave = self._left(replace(wander, cycles=())), centre(1.0 * high, self.edges)
         square = self._memory(
             e - wave * (wave @ e) / max(wave @ wave, 1.0), replace(wander, cycles=wander.cycles[:1])
         )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tbfl_cvx._core.compiler import kernel
+from tbfl_cvx._core.compiler import kernel, vector_kernel
 from tbfl_cvx._core.types import Floats, Ints
 
 
@@ -20,7 +20,7 @@ def whiten(values: Floats, phi: float, rho: float) -> Floats:
     return out
 
 
-@kernel
+@vector_kernel
 def likelihoods(e: Floats, edges: Ints, phi: Floats, rho: Floats) -> Floats:
     """Fit a level to each segment of `e` by generalised least squares, under many noises at once.
 

@@ -215,7 +215,7 @@ def _huber(value: float, limit: float) -> float:
     return within * (2 * size - within)
 
 
-@kernel
+@vector_kernel
 def _add_losses(
     out: Floats, before: Floats, after: Floats, first: int, unit: float, left: float, right: float,
     bend: float,
