@@ -41,6 +41,12 @@ def seconds(work: Callable[[], Any], budget: float = 2.0) -> float:
     return float(np.median(times))
 
 
+def side_by_side(runs: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
+    """Return each run's median time. They take turns, since a machine's speed drifts."""
+    times = [[seconds(run, 0.2) for run in runs.values()] for _ in range(rounds)]
+    return dict(zip(runs, np.median(times, axis=0).tolist(), strict=True))
+
+
 def baseline(problem: tb.Problem) -> float:
     """Solve the level form as anyone would write it, with Clarabel. Return the optimum."""
     import cvxpy as cp
@@ -92,11 +98,7 @@ def whole_fits() -> Iterator[dict[str, str]]:
         }
         if name == "A":
             runs |= {peer: partial(detect, sample.y) for peer, detect in peers.available().items()}
-        times = {}
-        for label, run in runs.items():
-            run()
-            times[label] = f"{seconds(run):.3f} s"
-        yield {"Setting": name} | times
+        yield {"Setting": name} | {label: f"{t:.3f} s" for label, t in side_by_side(runs).items()}
 
 
 def large_fit(simulator: str, n: int, p: int) -> dict[str, str]:
@@ -107,11 +109,14 @@ def large_fit(simulator: str, n: int, p: int) -> dict[str, str]:
     simulate(200, 5).model.fit(solver="native")
     sample = simulate(n, p, 2, non_zero=5)
     results = []
-    took = seconds(lambda: results.append(sample.model.fit(solver="native").change_points), 1.0)
+    table = sample.y if sample.x is None else sample.x
+    runs = {
+        "fit": lambda: results.append(sample.model.fit(solver="native").change_points),
+        "pass": lambda: np.einsum("tj,tj->j", table, table),
+    }
+    took, one_pass = side_by_side(runs).values()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024 ** (sys.platform == "darwin")
     size = sample.y.nbytes + (0 if sample.x is None else sample.x.nbytes)
-    table = sample.y if sample.x is None else sample.x
-    one_pass = seconds(lambda: np.einsum("tj,tj->j", table, table), 0.3)
     return {
         "Model": simulator.replace("_", " "),
         "n": f"{n:,}",
