@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tbfl_cvx._refined.evidence import THRESHOLD, Criterion
-from tbfl_cvx._refined.explanation import MIN_LENGTH, MOST_CREDIT, Explanation, explain
+from tbfl_cvx._refined.explanation import MOST_CREDIT, Explanation, burst_of, explain
 from tbfl_cvx._refined.location import centre, escape
 from tbfl_cvx._refined.outliers import step_scale
 from tbfl_cvx._refined.proposals import scan
@@ -42,11 +42,6 @@ class Contest:
     sensitivity: float = 1.0
     count: int | None = None
     propose: bool = True
-
-    @property
-    def burst(self) -> int:
-        """The most unusual rows together that are outliers, and not a segment."""
-        return min(self.min_length, MIN_LENGTH) - 1
 
     def run(self, noise: str) -> tuple[Explanation, Rival | None]:
         """Return the explanation that `noise` asks for, and its nearest rival."""
@@ -104,14 +99,15 @@ class Contest:
         before: Explanation | None = None,
     ) -> Explanation:
         """Return the explanation with the given changes and noise."""
+        burst = burst_of(self.min_length)
         if before is None:
-            before = explain(self.sample, points, wanders, None, self.burst)
+            before = explain(self.sample, points, wanders, None, burst)
             for _ in range(0 if self.sample.only_level else 3):  # A wild value bends the first fit.
-                before = explain(self.sample, points, wanders, before, self.burst)
+                before = explain(self.sample, points, wanders, before, burst)
                 if not len(before.outliers.wild.rows):
                     break
             return before
-        return explain(self.sample, points, wanders, before, self.burst)
+        return explain(self.sample, points, wanders, before, burst)
 
     def refit(self, last: Explanation) -> Explanation:
         """Return the explanation with the same changes, and the noise that suits them."""

@@ -12,6 +12,7 @@ from tbfl_cvx._core.types import Bools, Floats, Ints
 from tbfl_cvx._refined.evidence import Criterion
 from tbfl_cvx._refined.explanation import Explanation, shared_moments
 from tbfl_cvx._refined.location import critical_value, profile
+from tbfl_cvx._refined.screening import Screened
 from tbfl_cvx._refined.search import Window, windows
 from tbfl_cvx._refined.segments import Fit, Segments
 
@@ -19,17 +20,17 @@ from tbfl_cvx._refined.segments import Fit, Segments
 SURE = 0.999
 
 
-def describe(best: Explanation, scaling: Scaling, trend: bool) -> dict[str, Any]:
+def describe(best: Explanation, seen: Screened, trend: bool) -> dict[str, Any]:
     """Return the fields of `Result` that follow from an explanation. This uses it up.
 
     In a `trend` the level counts as changed if the line jumps, whatever its value at time 0 does.
     """
-    criterion, sample = best.criterion, best.criterion.sample
+    criterion, sample, scaling = best.criterion, best.criterion.sample, seen.scaling
     shape = (-1, len(sample.y), len(sample.x))
     changed, profiles, jumps = [], [], []
     for window in windows(best.points):
         changed.append(criterion.changed(criterion.weigh(*window)))
-        profiles.append(profile(criterion, *window))
+        profiles.append(seen.widened(window[1], *profile(criterion, *window)))
         jumps.append(np.diff(criterion.fits(*window)[0], axis=0)[0])
     strengths = best.own_strengths + best.credit
     coefficients, errors = _coefficients(best, _with_mild_outliers(best), scaling)

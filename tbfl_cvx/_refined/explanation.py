@@ -30,6 +30,11 @@ IRREGULAR = 1.0
 FAINT, MOST_CREDIT = 3.0, 6.0
 
 
+def burst_of(min_length: int) -> int:
+    """Return the most unusual rows together that are outliers, and not a segment."""
+    return min(min_length, MIN_LENGTH) - 1
+
+
 @dataclass(frozen=True, eq=False)
 class Explanation:
     """Changes, and the noise that was fitted around them.

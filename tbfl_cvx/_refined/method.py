@@ -8,14 +8,13 @@ from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.solvers import Solving
 from tbfl_cvx._core.data import Data, only_time_varies
 from tbfl_cvx._core.parallel import announce
-from tbfl_cvx._core.scaling import Scaling, standardise
+from tbfl_cvx._core.scaling import Scaling
 from tbfl_cvx._core.settings import Settings
 from tbfl_cvx._refined.contest import Contest
 from tbfl_cvx._refined.estimates import describe
-from tbfl_cvx._refined.explanation import MIN_LENGTH
+from tbfl_cvx._refined.explanation import MIN_LENGTH, burst_of
 from tbfl_cvx._refined.notes import Commentary
-from tbfl_cvx._refined.outliers import limit_leverage
-from tbfl_cvx._refined.sample import lay_out
+from tbfl_cvx._refined.screening import screenings
 from tbfl_cvx._refined.step_one import candidates_of, hints_of, step_one
 
 
@@ -48,30 +47,33 @@ def refine_solution(
     """Find the changes in `standard`, which `scaling` made of the user's `data`."""
     announce("Refining the candidates")
     length, sensitivity = min_length(standard.n, settings), settings.sensitivity or 1.0
-    sample, levers = limit_leverage(lay_out(standard), min(length, MIN_LENGTH) - 1)
-    sample = replace(
-        sample, hints=hints_of(solution), candidates=candidates_of(solution, every=not propose)
-    )
-    contest = Contest(sample, length, sensitivity, settings.n_change_points, propose)
-    best, rival = contest.run(settings.noise or "auto")
-    notes = Commentary(contest, best, data, scaling).on_search(rival, levers, settings.noise)
+    hints, candidates = hints_of(solution), candidates_of(solution, every=not propose)
+    for seen in screenings(data, burst_of(length), (standard, scaling)):
+        sample = replace(seen.sample, hints=hints, candidates=candidates)
+        contest = Contest(sample, length, sensitivity, settings.n_change_points, propose)
+        best, rival = contest.run(settings.noise or "auto")
+        if best.white:
+            break
+    notes = Commentary(contest, best, data, seen).on_search(rival, settings.noise)
     tuning = {
         "min_segment_length": length,
         "sensitivity": sensitivity,
         "noise": settings.noise or "auto",
     }
-    described = describe(best, scaling, only_time_varies(standard)) | {"notes": notes}
+    described = describe(best, seen, only_time_varies(standard)) | {"notes": notes}
     sample.restore()
     return RefinedFit(solution, fit_arguments(solution.problem) | tuning, described)
 
 
 def describe_given(data: Data, breaks: list[int]) -> dict[str, Any]:
     """Return the strengths, intervals and notes for changes that another method found."""
-    standard, scaling = standardise(data)
-    contest = Contest(limit_leverage(lay_out(standard), MIN_LENGTH - 1)[0], MIN_LENGTH)
-    best = contest.refit(contest.fit([0, *breaks, data.n]))
-    notes = Commentary(contest, best, data, scaling).on_given()
-    return describe(best, scaling, only_time_varies(standard)) | {"notes": notes}
+    for seen in screenings(data, burst_of(MIN_LENGTH)):
+        contest = Contest(seen.sample, MIN_LENGTH)
+        best = contest.refit(contest.fit([0, *breaks, data.n]))
+        if best.white:
+            break
+    notes = Commentary(contest, best, data, seen).on_given()
+    return describe(best, seen, only_time_varies(data)) | {"notes": notes}
 
 
 def min_length(n: int, settings: Settings) -> int:

@@ -10,12 +10,12 @@ import numpy as np
 from tbfl_cvx._core.data import Data
 from tbfl_cvx._core.display import cell
 from tbfl_cvx._core.linalg import column_squares
-from tbfl_cvx._core.scaling import Scaling
 from tbfl_cvx._core.text import name_some, printable
 from tbfl_cvx._core.types import Ints
 from tbfl_cvx._refined.contest import Contest
 from tbfl_cvx._refined.evidence import THRESHOLD
 from tbfl_cvx._refined.explanation import Explanation
+from tbfl_cvx._refined.screening import Screened
 from tbfl_cvx._refined.segments import ENOUGH_ROWS
 from tbfl_cvx._refined.wander import WHITE, Wander
 
@@ -29,8 +29,9 @@ MOST_ROWS, SHIFTS_TRIED, LOUDER = 5000, 500, 1.5
 class NoiseCommentary:
     """Writes the notes on one explanation's noise. `data` is the user's own."""
 
-    def __init__(self, contest: Contest, best: Explanation, data: Data, scaling: Scaling) -> None:
-        self.contest, self.best, self.data, self.scaling = contest, best, data, scaling
+    def __init__(self, contest: Contest, best: Explanation, data: Data, seen: Screened) -> None:
+        self.contest, self.best, self.data, self.seen = contest, best, data, seen
+        self.scaling = seen.scaling
         self.sample, self.criterion = contest.sample, best.criterion
         self.threshold = THRESHOLD / contest.sensitivity
 

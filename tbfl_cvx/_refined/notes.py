@@ -7,11 +7,12 @@ from math import ceil
 import numpy as np
 
 from tbfl_cvx._core.text import counted, name_some, printable
+from tbfl_cvx._core.types import Ints
 from tbfl_cvx._refined.contest import Rival
 from tbfl_cvx._refined.evidence import ROWS_PER_COEFFICIENT, THRESHOLD
 from tbfl_cvx._refined.location import relocate
 from tbfl_cvx._refined.noise_notes import CLEAR, NoiseCommentary, kind_of
-from tbfl_cvx._refined.outliers import OUTLIER_LIMIT, Outliers, step_scale
+from tbfl_cvx._refined.outliers import OUTLIER_LIMIT, step_scale
 from tbfl_cvx._refined.search import Search, windows
 from tbfl_cvx._refined.segments import ENOUGH_ROWS
 from tbfl_cvx._refined.wander import WHITE
@@ -27,10 +28,11 @@ MOSTLY = 0.5
 class Commentary(NoiseCommentary):
     """Writes the notes on one explanation: those on its changes, and those on its noise."""
 
-    def on_search(self, rival: Rival | None, levers: Outliers, noise: str | None) -> list[str]:
+    def on_search(self, rival: Rival | None, noise: str | None) -> list[str]:
         """Return the notes on the refined method's own answer."""
         ends = dict(self._ends())
         notes = [
+            *self._swamped(),
             *self._noise(),
             *self._rival(rival),
             *self._near_miss(),
@@ -43,21 +45,22 @@ class Commentary(NoiseCommentary):
                 f"The noise in {names} does not look independent, so some of these changes may be "
                 'false. noise="auto" allows for that.'
             )
-        return [*notes, *self._binding(), *self._wild(levers, ends), *self._loudness()]
+        return [*notes, *self._binding(), *self._wild(ends), *self._loudness()]
 
     def on_given(self) -> list[str]:
         """Return the notes on the answer of the paper's method."""
-        names, wild = self._names(self._dependent(self.best)), self.best.outliers.wild
+        names = self._names(self._dependent(self.best))
+        wild = np.r_[self._set_aside()[1], self.seen.levers.rows]
         notes = [
             f"The noise in {names} is not independent, as the paper's method assumes, so it can "
             "find false changes or miss real ones. The strengths allow for that noise."
         ] * bool(names)
-        if len(wild.rows):
+        if len(wild):
             notes.append(
-                f"There are wild values at {self._rows(wild.rows)}, which can mislead the paper's "
+                f"There are wild values at {self._rows(wild)}, which can mislead the paper's "
                 "method."
             )
-        return [*notes, *self._weak(), *self._loudness()]
+        return [*self._swamped(), *notes, *self._weak(), *self._loudness()]
 
     def _rival(self, rival: Rival | None) -> Iterator[str]:
         if rival is None:
@@ -132,8 +135,10 @@ class Commentary(NoiseCommentary):
             ),
         ):
             fit = self.criterion.segments.fit(ends[0], ends[1]).coefficients + self.best.common
-            raw = (data.y[rows] - self.scaling.y_centre) / self.scaling.y_scale
-            e = raw.T - fit @ self.sample.x[:, rows]
+            y = self.sample.y[:, rows]
+            if self.sample.only_level:  # Its outliers have been pulled in.
+                y = ((data.y[rows] - self.scaling.y_centre) / self.scaling.y_scale).T
+            e = y - fit @ self.sample.x[:, rows]
             for count in range(min(length - 1, len(rows) - 3), 1, -1):
                 near, rest = e[:, :count], e[:, count:]
                 apart = np.maximum(
@@ -173,15 +178,31 @@ class Commentary(NoiseCommentary):
                     )
                     return
 
-    def _wild(self, levers: Outliers, ends: Iterable[range]) -> Iterator[str]:
-        wild, near_ends = self.best.outliers.wild, [row for rows in ends for row in rows]
-        told = ~np.isin(wild.rows, near_ends)
+    def _swamped(self) -> Iterator[str]:
+        predictors, responses = self.seen.swamped(self.data)
+        names = [self.data.predictors[j] for j in predictors]
+        names += [self.data.responses[h] for h in responses]
+        if names:
+            yield (
+                f"Some values of {name_some([printable(name) for name in dict.fromkeys(names)])} "
+                "lie so far from the rest that they can hide a change or feign one. If they stand "
+                'for missing values, set them to NaN and use missing="drop".'
+            )
+
+    def _set_aside(self) -> Ints:
+        """Return the columns and the rows of the wild responses."""
+        return np.unique(
+            np.hstack([self.best.outliers.wild.where, self.seen.extremes.where]), axis=1
+        )
+
+    def _wild(self, ends: Iterable[range]) -> Iterator[str]:
+        (columns, rows), levers = self._set_aside(), self.seen.levers
+        told = ~np.isin(rows, [row for each in ends for row in each])
         if told.any():
             yield (
                 f"{counted(told.sum(), 'wild value').capitalize()} in "
-                f"{self._names(np.unique(wild.columns[told]))} "
-                f"{'was' if told.sum() == 1 else 'were'} set aside, at "
-                f"{self._rows(wild.rows[told])}."
+                f"{self._names(np.unique(columns[told]))} "
+                f"{'was' if told.sum() == 1 else 'were'} set aside, at {self._rows(rows[told])}."
             )
         if len(levers.rows):
             names = name_some(

@@ -1,12 +1,11 @@
 """Limit the influence of isolated values, in the residuals and in the predictors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
 from tbfl_cvx._core.types import Bools, Floats, Ints
-from tbfl_cvx._refined.sample import Sample
 
 # Gaussian noise passes this many standard deviations once in 16,000 values. Twice as far is wild.
 OUTLIER_LIMIT = 4.0
@@ -19,10 +18,11 @@ SAMPLE_ROWS = 2000
 
 @dataclass(frozen=True, eq=False)
 class Outliers:
-    """Outlying entries, their distance from their neighbours, and the distance that is allowed."""
+    """Outlying entries: their neighbours' median, their distance from it, and what is allowed."""
 
     columns: Ints
     rows: Ints
+    centre: Floats
     offset: Floats
     reach: Floats
 
@@ -38,7 +38,7 @@ class Outliers:
 
     def only(self, kept: Bools) -> "Outliers":
         """Return some of them."""
-        return Outliers(self.columns[kept], self.rows[kept], self.offset[kept], self.reach[kept])
+        return Outliers(*(values[kept] for values in vars(self).values()))
 
     @property
     def pull(self) -> Floats:
@@ -65,17 +65,18 @@ def step_scale(e: Floats, share: float = 0.5) -> Floats:
     return quantile / np.sqrt(2) / NormalDist().inv_cdf(0.5 + share / 2)
 
 
-def find_outliers(e: Floats, burst: int) -> Outliers:
+def find_outliers(e: Floats, burst: int, rounding: Floats | None = None) -> Outliers:
     """Apply Hampel's filter to each column of `e`, of shape (columns, n).
 
     A value is judged against the median and spread of its neighbours, so more than `burst`
     unusual rows together count as a segment and are left alone. A column that mostly repeats
     its last value, such as an indicator, has no outliers: its rare values are its content.
+    Steps up to `rounding` count as repeats; by default it suits residuals.
     """
     scale, n = step_scale(e, ORDINARY), e.shape[1]
-    limit = np.where(
-        scale > 1e-9 * abs(e[:, :SAMPLE_ROWS]).mean(axis=1), OUTLIER_LIMIT * scale, np.inf
-    )
+    if rounding is None:
+        rounding = 1e-9 * abs(e[:, :SAMPLE_ROWS]).mean(axis=1)
+    limit = np.where(scale > rounding, OUTLIER_LIMIT * scale, np.inf)
     places, size = [np.zeros(0, int)], max(2**18 // n, 1)
     for h in range(0, len(e) if burst else 0, size):  # A run of outliers ends in a large step.
         steps = np.diff(e[h : h + size])
@@ -90,22 +91,4 @@ def find_outliers(e: Floats, burst: int) -> Outliers:
     spread = MAD_TO_SD * np.sort(abs(around - centre[:, None]))[:, width // 2]
     reach, offset = np.maximum(limit[columns], OUTLIER_LIMIT * spread), e[columns, rows] - centre
     allowed = np.where(abs(offset) >= 2 * limit[columns], limit[columns], reach)
-    return Outliers(columns, rows, offset, allowed).only(abs(offset) > reach)
-
-
-def limit_leverage(sample: Sample, burst: int) -> tuple[Sample, Outliers]:
-    """Shrink each row that has a wild value in a predictor, which could decide a fit alone."""
-    found = find_outliers(sample.x[: -1 if sample.slopes else 0], burst).wild
-    if len(found.rows):
-        weight = np.ones(sample.n)
-        np.minimum.at(weight, found.rows, np.square(found.reach / found.offset))
-        rows, x = np.flatnonzero(weight < 1), sample.x.copy()
-
-        def shrunk(values: Floats) -> Floats:
-            centre = np.median(values[:, :: sample.n // SAMPLE_ROWS + 1], axis=1)[:, None]
-            return centre + weight[rows] * (values[:, rows] - centre)
-
-        x[:-1, rows] = shrunk(x[:-1])
-        sample.edit(np.s_[:, rows], shrunk(sample.y))
-        sample = replace(sample, x=x)
-    return sample, found
+    return Outliers(columns, rows, centre, offset, allowed).only(abs(offset) > reach)
