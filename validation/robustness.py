@@ -32,6 +32,19 @@ def heavy_tailed(model: str, seed: int) -> simulate.Sample:
     return simulate.Sample(made, simulate.Truth(np.array([]), np.zeros(0)), y)
 
 
+def wild_predictors(kind: str, seed: int) -> simulate.Sample:
+    """A regression whose level and first slope change at row 250 of 400."""
+    rng, late = np.random.default_rng(seed), np.arange(400) >= 250
+    x = rng.lognormal(size=(400, 20)) if kind == "skewed" else rng.normal(size=(400, 3))
+    noise = rng.normal(size=400)
+    y = 2 * x[:, :3].sum(axis=1) + late * (1 - 2 * x[:, 0])
+    y += 0.3 * noise.cumsum() if kind == "walk" else noise
+    if kind != "skewed":
+        x[rng.choice(400, 3), 0] = 999_999
+    truth = simulate.Truth(np.array([250]), np.zeros((2, 1, x.shape[1] + 1)))
+    return simulate.Sample(tb.LinearRegression(y, x), truth, y)
+
+
 MODELS = {
     "Mean shift": mean,
     "Regression": regression,
@@ -71,6 +84,9 @@ CHANGES: dict[str, Callable[..., simulate.Sample]] = {
     "Mean, columns correlated at 0.7": partial(mean, size=0.5, correlation=0.7),
     "Weak regression, coefficients 0.3": partial(regression, size=0.3),
     "Regression, predictors correlated at 0.8": partial(regression, correlation=0.8),
+    "20 lognormal predictors, n = 400": partial(wild_predictors, "skewed"),
+    "A predictor with 3 values of 999999, n = 400": partial(wild_predictors, "filled"),
+    "The same in a random walk": partial(wild_predictors, "walk"),
     "Regression, p = 2000, n = 500": partial(regression, 500, 2000, non_zero=5),
     "The same with 4 changes": partial(regression, 500, 2000, 4, non_zero=5),
 }
