@@ -1,6 +1,6 @@
 """Where a change lies, and how sure that is."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from math import log, sqrt
 
 import numpy as np
@@ -116,13 +116,14 @@ def escape(criterion: Criterion, start: int, split: int, stop: int, margin: int)
     """Look for a clearly stronger row than the one at which `relocate` left a dense change.
 
     Many small differences are estimated mostly from the rows already on each side, so moving
-    with them fixed can stall. So can a bend in a line. The strength refits at each row.
+    with them fixed can stall. So can a bend in a line. These searches refit at each row.
     """
     evidence = criterion.weigh(start, split, stop)
     rows = (split - start) * (stop - split) / (stop - start)
     if _is_bend(criterion, start, split, stop):
         steps = [int(rows / 2**k) for k in range(int(rows).bit_length()) for _ in range(2)]
-        return _strongest_near(criterion, start, split, stop, margin, steps, 0.0)
+        gain = _bend_gain(criterion, start, split, stop)
+        return _climb(gain, split, start + margin, stop - margin, steps)
     if not evidence.dense or evidence.strength <= 0 or criterion.segments.count == 1:
         return split
     steps = [int(units * rows / evidence.strength) for units in ESCAPE_STEPS]
@@ -137,18 +138,44 @@ def _is_bend(criterion: Criterion, start: int, split: int, stop: int) -> bool:
     return bool(np.square(np.diff(x)).mean() < 0.25 * x.var(axis=1).mean())
 
 
+def _bend_gain(criterion: Criterion, start: int, split: int, stop: int) -> Callable[[int], float]:
+    """Return the deviance of a bend at any row, with both sides refitted.
+
+    It is in units of the noise on the louder side of `split`. A correction that followed the row,
+    as the strength's does, would draw the bend to where that correction is least.
+    """
+    free, evidence = criterion.sample.free, criterion.weigh(start, split, stop)
+    sides = criterion.segments.fit(start, split), criterion.segments.fit(split, stop)
+    louder = np.maximum(sides[0].variance, sides[1].variance) / evidence.variance
+    weights, terms = 1 / np.maximum(louder, evidence.terms[0]), evidence.terms.copy()
+    terms[0] = 1.0
+
+    def gain(row: int) -> float:
+        gains = criterion.contrast((start, row, row, stop), free, free, terms)[0]
+        return float(weights @ gains.sum(axis=1))
+
+    return gain
+
+
 def _strongest_near(
-    criterion: Criterion, start: int, split: int, stop: int, margin: int, steps: Iterable[int],
-    gain: float = ESCAPE_GAIN,
-) -> int:  # fmt: skip
-    """Take each step in whichever direction adds strength. Stay unless that gains enough."""
-    best, needed = split, criterion.strength(start, split, stop) + gain
+    criterion: Criterion, start: int, split: int, stop: int, margin: int, steps: Iterable[int]
+) -> int:
+    """Return the row to which the steps lead, if it is clearly stronger than `split`."""
+
+    def strength(row: int) -> float:
+        return criterion.strength(start, row, stop)
+
+    best = _climb(strength, split, start + margin, stop - margin, steps)
+    return best if strength(best) > strength(split) + ESCAPE_GAIN else split
+
+
+def _climb(
+    score: Callable[[int], float], row: int, low: int, high: int, steps: Iterable[int]
+) -> int:
+    """Take each step in whichever direction raises the score, within ``low`` to ``high``."""
     for step in steps:
-        nearby = [
-            row for row in (best - step, best + step) if start + margin <= row <= stop - margin
-        ]
-        best = max([best, *nearby], key=lambda row: criterion.strength(start, row, stop))
-    return best if criterion.strength(start, best, stop) > needed else split
+        row = max([row, *(r for r in (row - step, row + step) if low <= r <= high)], key=score)
+    return row
 
 
 def centre(criterion: Criterion, start: int, split: int, stop: int, margin: int) -> int:
@@ -175,7 +202,7 @@ def profile(criterion: Criterion, start: int, split: int, stop: int) -> tuple[In
     if _is_bend(criterion, start, split, stop):  # The fits would follow the change, so refit them.
         offsets = np.unique(np.geomspace(1, stop - start, 30).astype(int))
         knots = np.unique(np.clip(split + np.r_[0, offsets, -offsets], start + 1, stop - 1))
-        gains = np.array([criterion.weigh(start, row, stop).gains.sum() for row in knots.tolist()])
+        gains = np.array(list(map(_bend_gain(criterion, start, split, stop), knots.tolist())))
         rows, at = np.arange(start + 1, stop), split - start
         needed = np.interp(rows, knots, gains[knots == split] - gains) / 2
     needed = np.maximum(needed, 0.0)

@@ -75,3 +75,12 @@ def test_times_across_a_change_of_clocks_keep_their_spacing():
 def test_dates_as_text_keep_their_spacing():
     dates = ["2020-01-01", "2020-01-02", "2020-01-03", "2020-01-09"]
     assert tb.LinearTrend(pd.Series([1.0, 2, 3, 9], dates)).data.x[:, 0].tolist() == [0, 1, 2, 8]
+
+
+def test_uneven_noise_does_not_draw_a_bend_away():
+    t, covered = np.arange(600), 0
+    for seed in range(10):
+        y = np.random.default_rng(seed).poisson(5 + t / 20 + np.maximum(t - 370, 0) / 5)
+        ((low, high),) = fit(tb.LinearTrend(y)).confidence_intervals()
+        covered += low <= 370 <= high and high - low < 100
+    assert covered >= 8
