@@ -31,6 +31,10 @@ ROWS_PER_COEFFICIENT = 2
 NEARBY = 10
 # A gradual change takes this many rows.
 RAMP = 6
+# Among p series, the bias of an own lag gives its equation about p + this many shares of deviance.
+OWN_BIAS = 3
+# A memory of fewer rows than this changes no test.
+FAINT_FEEDBACK = 0.01
 
 
 #: The bounds of the left side, then of the right.
@@ -68,6 +72,7 @@ class Criterion:
         # The kernel's `noise` but for its first row, which each window fills in.
         self._terms = np.full((3, len(free)), float(noise.prior_rows))
         self._terms[1] = noise.prior_rows * noise.variance + self.sample.floor
+        self._feedback = bool(noise.feedback.sum(axis=1).max() > FAINT_FEEDBACK)
         self._any_shared = bool(self._shared.any())
         self._plain = (segments.group == 0) & ~self._shared.any(axis=1)
         self._links = np.zeros((len(free), 4))  # Room for `contrast`.
@@ -112,13 +117,14 @@ class Criterion:
         from tbfl_cvx._refined.kernels.contrast import sparse_evidence, surprise
 
         correlation = self.noise.correlation
-        variance, terms = self._noise_terms(sides)
-        gains, _, worth = self.contrast(sides, self._used(sides), self.sample.free, terms)
+        (variance, plain), used = self._noise_terms(sides), self._used(sides)
+        terms = self._with_feedback(plain, sides, used)
+        gains, _, worth = self.contrast(sides, used, self.sample.free, terms)
         ascending = gains.flatten()
         ascending.sort()
         sparse, least = sparse_evidence(ascending, self.segments.count, correlation.overlap)
         # The sum of correlated tests is matched to a shifted chi-square in three moments (Pearson).
-        total, df = self._dense(sides, gains, terms)
+        total, df = self._dense(sides, gains, self._with_feedback(plain, sides, self.sample.free))
         scale = correlation.third / correlation.second
         matched = df * correlation.second / scale**2
         dense = surprise((total - df) / scale + matched, matched)
@@ -231,6 +237,20 @@ class Criterion:
             local = np.square(np.median(abs(near), axis=1) * MAD_TO_SD) / pooled
             terms[0] = np.maximum(terms[0], local / 1.5 * (segments.group > 0))
         return pooled, terms
+
+    def _with_feedback(self, terms: Floats, sides: Sides, used: Bools) -> Floats:
+        """Return `terms` with Bartlett's correction for the `used` predictors that are lags.
+
+        Their coefficients are biased on few rows, which raises a deviance's mean by a share k. For
+        random walks it doubles, as in Dickey and Fuller's test, and ``k / (1 + k)`` joins the two.
+        """
+        if not self._feedback:
+            return terms
+        (start, end, split, stop), memory = sides, self.noise.feedback * used
+        shortness = 1 / (end - start) + 1 / (stop - split) - 1 / (stop - start)
+        k, terms = shortness * (memory.sum(axis=1) + OWN_BIAS * memory.max(axis=1)), terms.copy()
+        terms[0] *= 1 + k / (1 + k)
+        return terms
 
     def _side_variance(self, side: Fit, other: Fit, start: int, stop: int) -> Floats:
         """Return a side's variance, moderated by the others'.

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tbfl_cvx._core.data import segments as bounds_of
+from tbfl_cvx._core.linalg import column_squares
 from tbfl_cvx._core.types import Floats
 from tbfl_cvx._refined.correlation import Correlation, measure_correlation
 from tbfl_cvx._refined.outliers import OUTLIER_LIMIT
+from tbfl_cvx._refined.sample import Sample
 from tbfl_cvx._refined.segments import Segments
 
 # The shape of the noise is measured on about this many rows.
@@ -34,6 +36,8 @@ class Noise:
     kurtosis : (p_y,) array
         The excess over a Gaussian's.
     correlation : Correlation
+    feedback : (p_y, p) array
+        The rows for which a predictor remembers the innovations, as a lagged response does.
     """
 
     variance: Floats
@@ -41,6 +45,7 @@ class Noise:
     inflation: Floats
     kurtosis: Floats
     correlation: Correlation
+    feedback: Floats
 
     def same_as(self, other: "Noise") -> bool:
         """Were both measured on the same residuals, with the same outcome?"""
@@ -77,7 +82,8 @@ def _measure(segments: Segments, breaks: list[int]) -> tuple[Noise, float]:
         lag_one = np.einsum("ht,ht", w[:, 1:], w[:, :-1]) / total + len(bounds) / w.shape[1]
         lag_one = np.clip(lag_one - 1 / np.sqrt(total), 0.0, 0.5)
     correlation = measure_correlation(w.T, segments.count, sample.mirrored)
-    noise = Noise(*_variance_prior(rss, spare), inflation, _kurtosis(w), correlation)
+    feedback = _feedback(sample, w, rows)
+    noise = Noise(*_variance_prior(rss, spare), inflation, _kurtosis(w), correlation, feedback)
     return noise, (1 + lag_one) / (1 - lag_one)
 
 
@@ -105,6 +111,25 @@ def _variance_prior(squares: Floats, spare: Floats) -> tuple[Floats, float]:
     chance = np.mean(2 / spare + 4 / spare**2) * (1 + MARGIN * np.sqrt(2 / others / len(pooled)))
     outside = spare.sum(axis=0).min() * others / len(squares)
     return pooled, 1 / (max(spread - chance, 0.0) / 2 + 1 / outside)
+
+
+def _feedback(sample: Sample, w: Floats, rows: Floats) -> Floats:
+    """Return ``r^2 / (1 - r^2)`` for each predictor's autocorrelation r, as far as `w` drives it.
+
+    That is by the squared correlation of some response's innovations with the predictor's next
+    ones. It counts for a response as far as that response drives any predictor.
+    """
+    if not sample.slopes:
+        return np.zeros(sample.free.shape)
+    now, then = (sample.x[:, each] for each in (rows, np.minimum(rows + 1, sample.n - 1)))
+    for each in (now, then):
+        each -= each.mean(axis=1, keepdims=True)
+    r = np.einsum("jt,jt->j", now, then) / np.maximum(column_squares(now.T), 1e-300)
+    then -= r[:, None] * now
+    norms = np.outer(column_squares(w.T), column_squares(then.T))
+    driven = np.square(w @ then.T) / np.maximum(norms, 1e-300)
+    memory = r**2 / np.maximum(1 - r**2, 1 / sample.n)
+    return np.outer(driven.max(axis=1), driven.max(axis=0) * memory) * sample.free
 
 
 def _unevenness(segments: Segments, w: Floats, rows: Floats) -> Floats:
