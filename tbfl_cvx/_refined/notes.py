@@ -10,6 +10,7 @@ from tbfl_cvx._core.text import counted, name_some, printable
 from tbfl_cvx._core.types import Ints
 from tbfl_cvx._refined.contest import Rival
 from tbfl_cvx._refined.evidence import ROWS_PER_COEFFICIENT, THRESHOLD
+from tbfl_cvx._refined.explanation import MIN_LENGTH
 from tbfl_cvx._refined.location import relocate
 from tbfl_cvx._refined.noise_notes import CLEAR, NoiseCommentary, kind_of
 from tbfl_cvx._refined.outliers import OUTLIER_LIMIT, step_scale
@@ -208,4 +209,9 @@ class Commentary(NoiseCommentary):
             names = name_some(
                 [printable(self.data.predictors[j]) for j in np.unique(levers.columns)]
             )
-            yield f"Wild values in {names} were given little weight, at {self._rows(levers.rows)}."
+            yield (
+                f"Wild values in {names} were given little weight, at {self._rows(levers.rows)}."
+            ) + (
+                " If they are real, a change that shows only in them is missed. "
+                "min_segment_length=1 keeps them."
+            ) * int(np.bincount(levers.columns).max() >= MIN_LENGTH)

@@ -22,6 +22,8 @@ ROUNDING = 1e-13
 STILL_WILD = 100.0
 # Beside a range of this many times its usual spread, a predictor looks like a constant.
 SWAMPING = 1000.0
+# The usual spread covers this share of the rows: over the half in which a sinusoid can be zero.
+MOST = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,10 +126,12 @@ def _wild(values: Floats, burst: int, possible: bool | np.bool_) -> Outliers:
 
 
 def _finer_than(values: Floats, limit: Floats) -> Ints:
-    """Return the columns that vary, but usually by less than `limit`."""
+    """Return the columns that vary, but in most rows by less than `limit`."""
     centre = _median(values)
-    usual = _median(abs(spread_rows(values) - centre))
-    return np.flatnonzero((ROUNDING * abs(centre) < usual) & (usual < limit))
+    # Spread rows can fall on a cycle's zeros, so they only say where to look.
+    suspects = np.flatnonzero(_median(abs(spread_rows(values) - centre)) < limit)
+    usual = np.quantile(abs(values[:, suspects] - centre[suspects]), MOST, axis=0)
+    return suspects[(ROUNDING * abs(centre[suspects]) < usual) & (usual < limit[suspects])]
 
 
 def _median(values: Floats) -> Floats:

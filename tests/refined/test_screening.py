@@ -104,3 +104,16 @@ def test_most_rows_keep_their_weight_among_many_heavy_tails(rng):
 def test_the_papers_method_is_warned_of_a_wild_predictor(rng):
     result = spoilt("predictor", rng, 100, 50).fit("paper", "native", block_size=20)
     assert said(result, "wild values at row 100")
+
+
+def test_many_real_spikes_name_the_option_that_keeps_them(rng):
+    x = 0.02 * rng.normal(size=N) + (np.arange(N) % 20 == 10)
+    model = tb.LinearRegression(np.where(LATE, 15, 5) * x + rng.normal(size=N), x)
+    assert said(fit(model), "little weight", "min_segment_length=1")
+    assert fit(model, min_segment_length=1).change_points == pytest.approx([CHANGE], abs=20)
+
+
+@pytest.mark.parametrize(("n", "period"), [(240, 4), (600, 12), (1500, 12), (1700, 7)])
+def test_the_zeros_of_a_cycle_are_not_its_usual_spread(n, period, rng):
+    y = np.arange(n) / 50 + np.sin(2 * np.pi * np.arange(n) / period) + rng.normal(size=n)
+    assert fit(tb.LinearTrend(y, period=period)).notes == []
