@@ -41,8 +41,24 @@ def wild_predictors(kind: str, seed: int) -> simulate.Sample:
     y += 0.3 * noise.cumsum() if kind == "walk" else noise
     if kind != "skewed":
         x[rng.choice(400, 3), 0] = 999_999
-    truth = simulate.Truth(np.array([250]), np.zeros((2, 1, x.shape[1] + 1)))
+    truth = simulate.Truth(np.array([250]), np.zeros(0))
     return simulate.Sample(tb.LinearRegression(y, x), truth, y)
+
+
+def persistent(before: float, after: float, seed: int) -> simulate.Sample:
+    """Ten AR(1) series. The first one's coefficient becomes `after` at row 370 of 600."""
+    y = np.random.default_rng(seed).normal(size=(600, 10))
+    for t in range(1, 600):
+        y[t] += np.where((np.arange(10) == 0) & (t >= 370), after, before) * y[t - 1]
+    truth = simulate.Truth(np.array([370] * (before != after)), np.zeros(0))
+    return simulate.Sample(tb.VectorAutoregression(y), truth, y)
+
+
+def growing_counts(seed: int) -> simulate.Sample:
+    """Poisson counts, whose mean grows five times as fast from row 370 of 600."""
+    t = np.arange(600)
+    y = np.random.default_rng(seed).poisson(5 + t / 20 + np.maximum(t - 370, 0) / 5)
+    return simulate.Sample(tb.LinearTrend(y), simulate.Truth(np.array([370]), np.zeros(0)), y)
 
 
 MODELS = {
@@ -66,10 +82,14 @@ NOISE: dict[str, Callable[..., simulate.Sample]] = {
     ),
     "Regression, t noise": partial(heavy_tailed, "regression"),
     "Graphical, t data": partial(heavy_tailed, "graphical"),
+    "VAR of 10 series at 0.95, n = 600": partial(persistent, 0.95, 0.95),
+    "VAR of 10 random walks, n = 600": partial(persistent, 1.0, 1.0),
 }
 CHANGES: dict[str, Callable[..., simulate.Sample]] = {
     **MODELS,
     "VAR(2)": partial(simulate.vector_autoregression, order=2),
+    "VAR: 0.95 to 0.3 in 1 of 10, n = 600": partial(persistent, 0.95, 0.3),
+    "A bend in growing counts, n = 600": growing_counts,
     "Weak: 0.6 in one series, n = 400": partial(shifts, 400, 1, {200: 0.6}, 1),
     "Strong: 3 in one series, n = 400": partial(shifts, 400, 1, {200: 3}, 1),
     "Sparse: 0.8 in 1 of 200, n = 500": partial(shifts, 500, 200, {200: 0.8}, 1),
