@@ -12,10 +12,13 @@ from tbfl_cvx._refined.proposals import scan
 from tbfl_cvx._refined.sample import Sample
 from tbfl_cvx._refined.search import Search
 from tbfl_cvx._refined.segments import ENOUGH_ROWS
+from tbfl_cvx._refined.shared_drift import set_apart, shared_drifts
 from tbfl_cvx._refined.wander import Wander
 
 # Noise and changes are fitted in turn. They usually agree after two rounds.
 MOST_ROUNDS = 8
+# The search is repeated for shared drifts at most this often.
+MOST_REPEATS = 2
 # Wandering noise that is cut into steps always leaves some below this many times the threshold.
 UNMISTAKABLE = 5.0
 # With more proposals than this, the noise is fitted before any of them is weighed.
@@ -43,10 +46,15 @@ class Contest:
     count: int | None = None
     propose: bool = True
 
-    def run(self, noise: str) -> tuple[Explanation, Rival | None]:
-        """Return the explanation that `noise` asks for, and its nearest rival."""
+    def run(self, noise: str, repeats: int = MOST_REPEATS) -> tuple[Explanation, Rival | None]:
+        """Return the explanation that `noise` asks for, and its nearest rival.
+
+        If the responses share drifts, both explain the sample in which those are set apart.
+        """
         entries = self._entries(noise)
         best = self._cheapest(list(entries.values()))
+        if repeats and noise != "independent" and len(drifts := shared_drifts(best)):
+            return replace(self, sample=set_apart(best, drifts)).run(noise, repeats - 1)
         if self.count is not None:  # Start from whichever needs the least forcing.
             best = min(
                 [best, *entries.values()], key=lambda e: abs(len(e.points) - 2 - (self.count or 0))
@@ -108,6 +116,11 @@ class Contest:
                     break
             return before
         return explain(self.sample, points, wanders, before, burst)
+
+    def around(self, points: list[int]) -> Explanation:
+        """Return the explanation with changes that were found elsewhere."""
+        self.sample.restore()
+        return self.refit(self.fit(points))
 
     def refit(self, last: Explanation) -> Explanation:
         """Return the explanation with the same changes, and the noise that suits them."""

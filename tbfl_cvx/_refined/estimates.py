@@ -20,9 +20,10 @@ from tbfl_cvx._refined.segments import Fit, Segments
 SURE = 0.999
 
 
-def describe(best: Explanation, seen: Screened, trend: bool) -> dict[str, Any]:
+def describe(best: Explanation, found: Explanation, seen: Screened, trend: bool) -> dict[str, Any]:
     """Return the fields of `Result` that follow from an explanation. This uses it up.
 
+    Strengths and intervals are those that the search `found`, with any shared drifts set apart.
     In a `trend` the level counts as changed if the line jumps, whatever its value at time 0 does.
     """
     criterion, sample, scaling = best.criterion, best.criterion.sample, seen.scaling
@@ -30,9 +31,9 @@ def describe(best: Explanation, seen: Screened, trend: bool) -> dict[str, Any]:
     changed, profiles, jumps = [], [], []
     for window in windows(best.points):
         changed.append(criterion.changed(criterion.weigh(*window)))
-        profiles.append(seen.widened(window[1], *profile(criterion, *window)))
+        profiles.append(seen.widened(window[1], *profile(found.criterion, *window)))
         jumps.append(np.diff(criterion.fits(*window)[0], axis=0)[0])
-    strengths = best.own_strengths + best.credit
+    strengths = found.own_strengths + found.credit
     coefficients, errors = _coefficients(best, _with_mild_outliers(best), scaling)
     sharp = replace(scaling, y_centre=0 * scaling.y_centre).to_user_units(
         np.reshape(jumps, shape)[..., :-1]

@@ -51,16 +51,17 @@ def refine_solution(
     for seen in screenings(data, burst_of(length), (standard, scaling)):
         sample = replace(seen.sample, hints=hints, candidates=candidates)
         contest = Contest(sample, length, sensitivity, settings.n_change_points, propose)
-        best, rival = contest.run(settings.noise or "auto")
-        if best.white:
+        found, rival = contest.run(settings.noise or "auto")
+        if found.white:
             break
-    notes = Commentary(contest, best, data, seen).on_search(rival, settings.noise)
+    best = found if found.criterion.sample is sample else contest.around(found.points)
+    notes = Commentary(contest, best, data, seen).on_search(found, rival, settings.noise)
     tuning = {
         "min_segment_length": length,
         "sensitivity": sensitivity,
         "noise": settings.noise or "auto",
     }
-    described = describe(best, seen, only_time_varies(standard)) | {"notes": notes}
+    described = describe(best, found, seen, only_time_varies(standard)) | {"notes": notes}
     sample.restore()
     return RefinedFit(solution, fit_arguments(solution.problem) | tuning, described)
 
@@ -69,11 +70,11 @@ def describe_given(data: Data, breaks: list[int]) -> dict[str, Any]:
     """Return the strengths, intervals and notes for changes that another method found."""
     for seen in screenings(data, burst_of(MIN_LENGTH)):
         contest = Contest(seen.sample, MIN_LENGTH)
-        best = contest.refit(contest.fit([0, *breaks, data.n]))
+        best = contest.around([0, *breaks, data.n])
         if best.white:
             break
     notes = Commentary(contest, best, data, seen).on_given()
-    return describe(best, seen, only_time_varies(data)) | {"notes": notes}
+    return describe(best, best, seen, only_time_varies(data)) | {"notes": notes}
 
 
 def min_length(n: int, settings: Settings) -> int:

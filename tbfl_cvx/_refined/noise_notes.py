@@ -17,6 +17,7 @@ from tbfl_cvx._refined.evidence import THRESHOLD
 from tbfl_cvx._refined.explanation import Explanation
 from tbfl_cvx._refined.screening import Screened
 from tbfl_cvx._refined.segments import ENOUGH_ROWS
+from tbfl_cvx._refined.shared_drift import shared_drifts
 from tbfl_cvx._refined.wander import WHITE, Wander
 
 # Noise is worth a note if it beats white noise by this much log likelihood, after its price.
@@ -63,6 +64,13 @@ class NoiseCommentary:
                 "A change of slope does not count as a change here. To look for those, try "
                 "LinearTrend."
             )
+
+    def _shared(self, found: Explanation) -> Iterator[str]:
+        shared = "The series share noise that drifts or is autocorrelated"
+        if len(shared_drifts(found)):
+            yield f"{shared}, so some of these changes may be false."
+        elif found is not self.best:
+            yield f"{shared}. The search allowed for that; the changed variables do not."
 
     def _visible(self, h: int) -> Wander:
         """Return a response's noise, without cycles that are tiny beside its memory."""

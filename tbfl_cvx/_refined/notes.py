@@ -10,7 +10,7 @@ from tbfl_cvx._core.text import counted, name_some, printable
 from tbfl_cvx._core.types import Ints
 from tbfl_cvx._refined.contest import Rival
 from tbfl_cvx._refined.evidence import ROWS_PER_COEFFICIENT, THRESHOLD
-from tbfl_cvx._refined.explanation import MIN_LENGTH
+from tbfl_cvx._refined.explanation import MIN_LENGTH, Explanation
 from tbfl_cvx._refined.location import relocate
 from tbfl_cvx._refined.noise_notes import CLEAR, NoiseCommentary, kind_of
 from tbfl_cvx._refined.outliers import OUTLIER_LIMIT, step_scale
@@ -29,15 +29,16 @@ MOSTLY = 0.5
 class Commentary(NoiseCommentary):
     """Writes the notes on one explanation: those on its changes, and those on its noise."""
 
-    def on_search(self, rival: Rival | None, noise: str | None) -> list[str]:
-        """Return the notes on the refined method's own answer."""
+    def on_search(self, found: Explanation, rival: Rival | None, noise: str | None) -> list[str]:
+        """Return the notes on the answer that the refined method `found`."""
         ends = dict(self._ends())
         notes = [
             *self._swamped(),
+            *self._shared(found),
             *self._noise(),
             *self._rival(rival),
-            *self._near_miss(),
-            *self._weak(),
+            *self._near_miss(found),
+            *self._weak(found),
             *self._unexplained(),
             *ends.values(),
         ]
@@ -61,7 +62,8 @@ class Commentary(NoiseCommentary):
                 f"There are wild values at {self._rows(wild)}, which can mislead the paper's "
                 "method."
             )
-        return [*self._swamped(), *notes, *self._weak(), *self._loudness()]
+        notes += self._shared(self.best)
+        return [*self._swamped(), *notes, *self._weak(self.best), *self._loudness()]
 
     def _rival(self, rival: Rival | None) -> Iterator[str]:
         if rival is None:
@@ -84,10 +86,10 @@ class Commentary(NoiseCommentary):
                 f'noise="{rival.noise}" selects it.'
             )
 
-    def _near_miss(self) -> Iterator[str]:
+    def _near_miss(self, found: Explanation) -> Iterator[str]:
         if self.contest.count is not None or not self.contest.propose:
             return
-        search = Search(self.criterion, self.contest.min_length)
+        search = Search(found.criterion, self.contest.min_length)
         strength, split = max(search.best_split(*ends) for ends in pairwise(self.best.points))
         if NEAR * self.threshold < strength < self.threshold:
             sensitivity = ceil(10.5 * THRESHOLD / strength) / 10
@@ -96,10 +98,8 @@ class Commentary(NoiseCommentary):
                 f"where {self.threshold:.3g} is needed. sensitivity={sensitivity:g} admits it."
             )
 
-    def _weak(self) -> Iterator[str]:
-        weak = np.array(self.best.points[1:-1])[
-            self.best.own_strengths + self.best.credit < self.threshold
-        ]
+    def _weak(self, found: Explanation) -> Iterator[str]:
+        weak = np.array(found.points[1:-1])[found.own_strengths + found.credit < self.threshold]
         if len(weak):
             yield (
                 f"The evidence at {self._rows(weak)} is below the usual strength of "

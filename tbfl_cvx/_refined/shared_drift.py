@@ -1,0 +1,76 @@
+"""Noise with memory that several series share.
+
+The search fits each response's noise alone, so it would cut a shared drift into changes. Here each
+such drift is taken out of the responses and becomes one more of them, with a noise of its own.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from tbfl_cvx._core.linalg import column_squares
+from tbfl_cvx._core.types import Floats, Ints
+from tbfl_cvx._refined.explanation import Explanation
+from tbfl_cvx._refined.noise import MOST_ROWS
+from tbfl_cvx._refined.sample import RSS_FLOOR, Sample
+from tbfl_cvx._refined.segments import ENOUGH_ROWS
+
+# So many principal components of the segments' levels are tried.
+MOST_DRIFTS = 10
+# The z score that shows memory. White noise reaches it once in 10,000.
+MARGIN = 4.0
+
+
+def shared_drifts(best: Explanation) -> Floats:
+    """Return the directions in which the level changes, and the innovations have memory too.
+
+    They are orthonormal rows, for responses in units of their noise.
+    """
+    sample, segments = best.criterion.sample, best.criterion.segments
+    if not sample.only_level or len(sample.y) == 1 or len(best.points) == 2:
+        return np.zeros((0, len(sample.y)))
+    fits, noise = [segments.fit(*each) for each in pairwise(best.points)], _noise(best)
+    levels, rows = np.array([fit.coefficients[:, 0] for fit in fits]) / noise, np.diff(best.points)
+    # A response's own memory explains its levels as far as its filter takes them away.
+    gains = np.array([(1 - each.phi) / (1 - each.rho) for each in best.wanders])
+    spread = np.outer(np.sqrt(rows), np.minimum(gains, 1.0)) * (levels - rows @ levels / sample.n)
+    directions = np.linalg.svd(spread, full_matrices=False)[2][: min(len(fits) - 1, MOST_DRIFTS)]
+    counts = np.minimum(rows, np.maximum(rows * MOST_ROWS // sample.n, ENOUGH_ROWS))
+    pieces = [
+        segments.innovations(fit, fit.start, fit.start + count)
+        for fit, count in zip(fits, counts.tolist(), strict=True)
+    ]
+    return directions[_memory(directions / noise @ np.hstack(pieces), counts) > MARGIN]
+
+
+def _memory(e: Floats, counts: Ints) -> Floats:
+    """Return the larger z score of each row of `e`: for autocorrelation, or for a slope.
+
+    `e` is made of pieces of `counts` columns, each less its own level.
+    """
+    # What is left of a perfect fit is far less than the unit of noise, and has no memory.
+    variance = np.maximum(column_squares(e.T) / e.shape[1], 1.0)
+    # Each fitted level has taken 1 from the sum of products.
+    products = np.einsum("kt,kt->k", e[:, 1:], e[:, :-1]) / variance + len(counts)
+    time = np.concatenate([np.arange(count) - (count - 1) / 2 for count in counts])
+    slope = abs(e @ time) / np.sqrt(variance * max(time @ time, 1.0))
+    return np.maximum(products / np.sqrt(e.shape[1]), slope)
+
+
+def set_apart(best: Explanation, drifts: Floats) -> Sample:
+    """Return the sample with `drifts` regressed out of its responses, and added as further ones."""
+    sample = best.criterion.sample
+    y = sample.y / _noise(best)[:, None]
+    common = drifts @ y
+    y = np.vstack([y - np.linalg.lstsq(common.T, y.T, rcond=None)[0].T @ common, common])
+    free = np.zeros((len(y), 2), bool)
+    free[:, 0] = y.var(axis=1) > RSS_FLOOR
+    floor = RSS_FLOOR * np.maximum(column_squares(y.T), 1.0)
+    return Sample(
+        sample.x, y, free, np.zeros_like(free), 0, sample.rows, floor, False,
+        candidates=sample.candidates,
+    )  # fmt: skip
+
+
+def _noise(best: Explanation) -> Floats:
+    return np.sqrt(best.criterion.noise.variance)

@@ -1,0 +1,57 @@
+"""Many series with one drift in common."""
+
+import numpy as np
+import pytest
+from helpers import fit
+from scipy.signal import lfilter
+
+import tbfl_cvx as tb
+
+N, P, CHANGE = 400, 20, 250
+T = np.arange(N)[:, None]
+
+
+def drifting(rng):
+    return rng.normal(size=(N, P)) + 0.2 * lfilter([1], [1, -0.95], rng.normal(size=N))[:, None]
+
+
+def shared(result):
+    return [note for note in result.notes if "share noise" in note]
+
+
+def test_a_shared_drift_is_no_change(rng):
+    result = fit(tb.MeanShift(drifting(rng)))
+    assert not len(result.change_points)
+    assert "allowed for that" in shared(result)[0]
+
+
+def test_a_faint_shared_trend_is_no_change(rng):
+    assert not len(fit(tb.MeanShift(rng.normal(size=(N, 50)) + T / 700)).change_points)
+
+
+def test_a_step_in_one_series_is_found_beside_it(rng):
+    y = drifting(rng)
+    y[CHANGE:, 3] += 1.5
+    result = fit(tb.MeanShift(np.c_[y, np.ones(N)]))
+    assert result.change_points == pytest.approx([CHANGE], abs=5)
+
+
+def test_the_count_that_was_asked_for_goes_to_the_step(rng):
+    y = drifting(rng)
+    y[CHANGE:, 3] += 1.5
+    assert fit(tb.MeanShift(y), n_change_points=1).change_points == pytest.approx([CHANGE], abs=5)
+
+
+def test_methods_that_assume_independence_are_warned(rng):
+    model = tb.MeanShift(drifting(rng))
+    for result in (fit(model, noise="independent"), model.fit("paper", "native", block_size=20)):
+        assert len(result.change_points)
+        assert "may be false" in shared(result)[0]
+
+
+@pytest.mark.parametrize("noise", [0.0, 1.0])
+def test_steps_in_white_noise_share_nothing(noise, rng):
+    white = rng.normal(size=(N, P)) + rng.normal(size=(N, 1))
+    result = fit(tb.MeanShift(noise * white + 2 * rng.normal(size=(4, P))[T[:, 0] // 100]))
+    assert result.change_points.tolist() == [100, 200, 300]
+    assert not shared(result)
