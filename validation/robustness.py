@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy.signal import lfilter
 
 import tbfl_cvx as tb
 from tbfl_cvx import simulate
@@ -61,6 +62,15 @@ def growing_counts(seed: int) -> simulate.Sample:
     return simulate.Sample(tb.LinearTrend(y), simulate.Truth(np.array([370]), np.zeros(0)), y)
 
 
+def shared_drift(step: float, seed: int) -> simulate.Sample:
+    """Thirty noisy series on one AR(1) at 0.95. The first moves by `step` at row 370 of 600."""
+    rng = np.random.default_rng(seed)
+    y = rng.normal(size=(600, 30)) + 0.2 * lfilter([1], [1, -0.95], rng.normal(size=600))[:, None]
+    y[370:, 0] += step
+    truth = simulate.Truth(np.array([370] * bool(step)), np.zeros(0))
+    return simulate.Sample(tb.MeanShift(y), truth, y)
+
+
 MODELS = {
     "Mean shift": mean,
     "Regression": regression,
@@ -77,6 +87,7 @@ NOISE: dict[str, Callable[..., simulate.Sample]] = {
     "Mean, t noise": partial(mean, change_points=0, df=3),
     "Mean, one series, t noise": partial(mean, 300, 1, 0, df=3),
     "Mean, columns correlated at 0.7": partial(mean, change_points=0, correlation=0.7),
+    "Mean, 30 series with one drift, n = 600": partial(shared_drift, 0.0),
     "Regression, predictors correlated at 0.8": partial(
         regression, change_points=0, correlation=0.8
     ),
@@ -102,6 +113,7 @@ CHANGES: dict[str, Callable[..., simulate.Sample]] = {
     "Mean, AR(1) at 0.6": partial(mean, autocorrelation=0.6),
     "Mean, t noise": partial(mean, df=3),
     "Mean, columns correlated at 0.7": partial(mean, size=0.5, correlation=0.7),
+    "1 in 1 of 30 with one drift, n = 600": partial(shared_drift, 1.0),
     "Weak regression, coefficients 0.3": partial(regression, size=0.3),
     "Regression, predictors correlated at 0.8": partial(regression, correlation=0.8),
     "20 lognormal predictors, n = 400": partial(wild_predictors, "skewed"),
