@@ -53,7 +53,8 @@ class Contest:
         """
         entries = self._entries(noise)
         best = self._cheapest(list(entries.values()))
-        if repeats and noise != "independent" and len(drifts := shared_drifts(best)):
+        again = repeats and self.sample.only_level and noise != "independent"
+        if again and len(drifts := shared_drifts(best)):
             return replace(self, sample=set_apart(best, drifts)).run(noise, repeats - 1)
         if self.count is not None:  # Start from whichever needs the least forcing.
             best = min(

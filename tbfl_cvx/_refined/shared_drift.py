@@ -27,10 +27,11 @@ def shared_drifts(best: Explanation) -> Floats:
     They are orthonormal rows, for responses in units of their noise.
     """
     sample, segments = best.criterion.sample, best.criterion.segments
-    if not sample.only_level or len(sample.y) == 1 or len(best.points) == 2:
+    if sample.level < 0 or sample.mirrored or len(sample.y) == 1 or len(best.points) == 2:
         return np.zeros((0, len(sample.y)))
     fits, noise = [segments.fit(*each) for each in pairwise(best.points)], _noise(best)
-    levels, rows = np.array([fit.coefficients[:, 0] for fit in fits]) / noise, np.diff(best.points)
+    levels = np.array([fit.coefficients[:, sample.level] for fit in fits]) / noise
+    rows = np.diff(best.points)
     # A response's own memory explains its levels as far as its filter takes them away.
     gains = np.array([(1 - each.phi) / (1 - each.rho) for each in best.wanders])
     spread = np.outer(np.sqrt(rows), np.minimum(gains, 1.0)) * (levels - rows @ levels / sample.n)
@@ -58,7 +59,7 @@ def _memory(e: Floats, counts: Ints) -> Floats:
 
 
 def set_apart(best: Explanation, drifts: Floats) -> Sample:
-    """Return the sample with `drifts` regressed out of its responses, and added as further ones."""
+    """Return a mean model's sample with `drifts` regressed out, and added as responses."""
     sample = best.criterion.sample
     y = sample.y / _noise(best)[:, None]
     common = drifts @ y

@@ -55,3 +55,9 @@ def test_steps_in_white_noise_share_nothing(noise, rng):
     result = fit(tb.MeanShift(noise * white + 2 * rng.normal(size=(4, P))[T[:, 0] // 100]))
     assert result.change_points.tolist() == [100, 200, 300]
     assert not shared(result)
+
+
+def test_a_model_that_cannot_allow_for_it_says_so(rng):
+    result = fit(tb.LinearTrend(drifting(rng)))
+    assert len(result.change_points)
+    assert "may be false" in shared(result)[0]
