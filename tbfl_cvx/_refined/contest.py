@@ -25,6 +25,8 @@ UNMISTAKABLE = 5.0
 MANY = 100
 # Noise does not space its proposals as evenly as this.
 REGULAR = 0.15
+# A predictor so correlated with time takes up much of a trend, which the residuals then hide.
+TRENDING = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,16 @@ class Contest:
             if many.white and (many.own_strengths > UNMISTAKABLE * THRESHOLD).all():
                 return {"many": many}
             entries["many"] = many
-        return entries | {"dependent": self.alternate(blank)}
+        return entries | {"dependent": self._from_none(blank)}
+
+    def _from_none(self, blank: Explanation) -> Explanation:
+        """Search from no change, and also from a trend if the predictors could hide one."""
+        plain = self.alternate(blank)
+        if not self.sample.may_trend or self.sample.like_time < TRENDING:
+            return plain
+        sloped = [Wander(slope=1.0)] * len(self.sample.y)  # The fit replaces this slope.
+        trending = self.alternate(self.fit(blank.points, sloped, blank))
+        return min(plain, trending, key=lambda each: each.costs(self.sensitivity).sum())
 
     def _cheapest(self, entries: list[Explanation]) -> Explanation:
         """Return the best, after trying each response with the noise that suits it best."""

@@ -104,9 +104,7 @@ class Explanation:
     def readings(self, min_length: int) -> list[Reading]:
         """Return the noise that suits each response best, given these changes."""
         sample = self.criterion.sample
-        # A model that has time among its predictors needs no trend in its noise.
-        drifts = sample.level >= 0 and abs(sample.x[:-1] @ sample.x[-1]).max() < 0.99 * sample.n
-        time = centre(sample.x[-1], np.array(self.points)) if drifts else None
+        time = centre(sample.x[-1], np.array(self.points)) if sample.may_trend else None
         return [self.residual(h).best(time, min_length) for h in range(len(sample.y))]
 
     def costs(self, sensitivity: float, regular: bool = True) -> Floats:

@@ -56,6 +56,16 @@ class Sample:
             self.level >= 0 and bool(self.free[:, self.level].any())
         )
 
+    @cached_property
+    def like_time(self) -> float:
+        """The largest correlation of a predictor with time."""
+        return float(abs(self.x[:-1] @ self.x[-1]).max() / self.n)
+
+    @property
+    def may_trend(self) -> bool:
+        """Whether the noise may have a trend. A model with time among its predictors needs none."""
+        return self.level >= 0 and self.like_time < 0.99
+
     @property
     def only_level(self) -> bool:
         """Whether the model has no predictor but the intercept."""

@@ -173,3 +173,11 @@ def test_quiet_columns_do_not_turn_one_columns_step_into_drift(seed):
 def test_correlated_columns_do_not_turn_steps_into_drift(seed):
     sample = tb.simulate.mean_shift(size=0.5, correlation=0.7, seed=seed)
     assert len(fit(sample.model).change_points) == 2
+
+
+def test_a_trend_is_not_hidden_by_predictors_that_rise_too(rng):
+    t = np.arange(600)
+    for _ in range(6):
+        x = rng.normal(size=(600, 3)) + t[:, None] / 200
+        y = x.sum(axis=1) + t / 100 + rng.normal(size=600)
+        assert not len(fit(tb.LinearRegression(y, x)).change_points)
