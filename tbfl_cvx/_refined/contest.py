@@ -55,9 +55,12 @@ class Contest:
         """
         entries = self._entries(noise)
         best = self._cheapest(list(entries.values()))
-        again = repeats and self.sample.only_level and noise != "independent"
-        if again and len(drifts := shared_drifts(best)):
-            return replace(self, sample=set_apart(best, drifts)).run(noise, repeats - 1)
+        may_repeat = repeats and self.sample.only_level and noise != "independent"
+        if may_repeat and len(drifts := shared_drifts(best)):
+            again = replace(self, sample=set_apart(best, drifts)).run(noise, repeats - 1)
+            # A drift can only feign changes. More of them show that it was a poor account.
+            if self.count is not None or len(again[0].points) <= len(best.points):
+                return again
         if self.count is not None:  # Start from whichever needs the least forcing.
             best = min(
                 [best, *entries.values()], key=lambda e: abs(len(e.points) - 2 - (self.count or 0))

@@ -41,21 +41,29 @@ def shared_drifts(best: Explanation) -> Floats:
         segments.innovations(fit, fit.start, fit.start + count)
         for fit, count in zip(fits, counts.tolist(), strict=True)
     ]
-    return directions[_memory(directions / noise @ np.hstack(pieces), counts) > MARGIN]
+    e = np.hstack(pieces) / noise[:, None]
+    return directions[_shared_memory(directions, e, counts) > MARGIN]
 
 
-def _memory(e: Floats, counts: Ints) -> Floats:
-    """Return the larger z score of each row of `e`: for autocorrelation, or for a slope.
+def _shared_memory(directions: Floats, e: Floats, counts: Ints) -> Floats:
+    """Return each direction's larger z score: for autocorrelation, or for a slope.
 
-    `e` is made of pieces of `counts` columns, each less its own level.
+    Only products of different responses count, since the rest is each one's own affair. The
+    innovations `e` are made of pieces of `counts` rows, each less its own level.
     """
+    along, own = directions @ e, np.square(directions)
     # What is left of a perfect fit is far less than the unit of noise, and has no memory.
-    variance = np.maximum(column_squares(e.T) / e.shape[1], 1.0)
-    # Each fitted level has taken 1 from the sum of products.
-    products = np.einsum("kt,kt->k", e[:, 1:], e[:, :-1]) / variance + len(counts)
+    variance = np.maximum(column_squares(along.T) / e.shape[1], 1.0)
+    products = _lagged(along) - own @ _lagged(e)
     time = np.concatenate([np.arange(count) - (count - 1) / 2 for count in counts])
-    slope = abs(e @ time) / np.sqrt(variance * max(time @ time, 1.0))
-    return np.maximum(products / np.sqrt(e.shape[1]), slope)
+    slopes = (np.square(along @ time) - own @ np.square(e @ time)) / max(time @ time, 1.0)
+    return np.maximum(
+        products / variance / np.sqrt(e.shape[1]), np.sqrt(np.maximum(slopes, 0.0) / variance)
+    )
+
+
+def _lagged(e: Floats) -> Floats:
+    return np.einsum("ht,ht->h", e[:, 1:], e[:, :-1])
 
 
 def set_apart(best: Explanation, drifts: Floats) -> Sample:

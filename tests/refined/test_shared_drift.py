@@ -61,3 +61,9 @@ def test_a_model_that_cannot_allow_for_it_says_so(rng):
     result = fit(tb.LinearTrend(drifting(rng)))
     assert len(result.change_points)
     assert "may be false" in shared(result)[0]
+
+
+def test_the_memory_of_one_series_is_not_shared(rng):
+    y = rng.normal(size=(N, 3))
+    y[:, 0] = lfilter([1], [1, -0.5], y[:, 0]) + 10 * (T[:, 0] >= CHANGE)
+    assert not shared(fit(tb.MeanShift(y), noise="independent"))
