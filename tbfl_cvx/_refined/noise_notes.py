@@ -36,10 +36,11 @@ class NoiseCommentary:
         self.sample, self.criterion = contest.sample, best.criterion
         self.threshold = THRESHOLD / contest.sensitivity
 
-    def _noise(self) -> Iterator[str]:
+    def _noise(self, found: Explanation) -> Iterator[str]:
         kinds: dict[str, list[int]] = {}
         for h in self._dependent(self.best):
-            kinds.setdefault(kind_of(self._visible(h)), []).append(h)
+            if found.wanders[h] != WHITE:  # Otherwise its memory is all that of a shared drift.
+                kinds.setdefault(kind_of(self._visible(h)), []).append(h)
         for kind, members in kinds.items():
             first, one = members[0], len(members) == 1
             wander, about = self._visible(first), "" if one else f"In {self._names([first])}, "
@@ -70,7 +71,10 @@ class NoiseCommentary:
         if len(shared_drifts(found)):
             yield f"{shared}, so some of these changes may be false."
         elif found is not self.best:
-            yield f"{shared}. The search allowed for that; the changed variables do not."
+            yield (
+                f"{shared}. The search allowed for that, so a small step that they take together "
+                "would go unseen. The lists of changed variables do not allow for it."
+            )
 
     def _visible(self, h: int) -> Wander:
         """Return a response's noise, without cycles that are tiny beside its memory."""

@@ -35,7 +35,7 @@ class Commentary(NoiseCommentary):
         notes = [
             *self._swamped(),
             *self._shared(found),
-            *self._noise(),
+            *self._noise(found),
             *self._rival(rival),
             *self._near_miss(found),
             *self._weak(found),

@@ -23,6 +23,7 @@ def test_a_shared_drift_is_no_change(rng):
     result = fit(tb.MeanShift(drifting(rng)))
     assert not len(result.change_points)
     assert "allowed for that" in shared(result)[0]
+    assert not [note for note in result.notes if note.startswith("The noise in")]
 
 
 def test_a_faint_shared_trend_is_no_change(rng):
