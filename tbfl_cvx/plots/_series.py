@@ -47,18 +47,19 @@ def _bins(data: Data, most: int) -> Ints:
     return np.unique(np.linspace(0, data.n, most, endpoint=False).astype(int))
 
 
+def _usual_range(y: Floats, fitted: Floats) -> tuple[Floats, Floats]:
+    """Return each series' least and greatest value, but for wild ones, which would flatten it."""
+    low, high = np.quantile(y, [0.1, 0.9], axis=0)
+    reach = np.where(high > low, WILD * (high - low), np.inf)
+    low, high = np.minimum(low, fitted.min(axis=0)), np.maximum(high, fitted.max(axis=0))
+    inside = (low - reach < y) & (y < high + reach)
+    return y.min(axis=0, where=inside, initial=np.inf), y.max(axis=0, where=inside, initial=-np.inf)
+
+
 def _lines(ax: Axes, result: Result) -> None:
     data, breaks, broken = result.data, breaks_of(result), gaps(result.data)
     fitted = data.y - residuals_of(result)
-    # A wild value would flatten the rest of its series, so it runs off the scale.
-    low, high = np.quantile(data.y, [0.1, 0.9], axis=0)
-    reach = np.where(high > low, WILD * (high - low), np.inf)
-    low, high = np.minimum(low, fitted.min(axis=0)), np.maximum(high, fitted.max(axis=0))
-    inside = (low - reach < data.y) & (data.y < high + reach)
-    stack = Stack(
-        data.y.min(axis=0, where=inside, initial=np.inf),
-        data.y.max(axis=0, where=inside, initial=-np.inf),
-    )
+    stack = Stack(*_usual_range(data.y, fitted))
 
     def cut(values: Floats, at: Ints) -> Floats:
         return np.insert(values.astype(float), at, np.nan)
@@ -92,8 +93,9 @@ def _image(ax: Axes, result: Result) -> None:
     starts = np.union1d(_bins(data, count), breaks_of(result))
     broken = broken[data.rows[broken] - data.rows[broken - 1] > data.n / MOST_BINS]
     starts = np.union1d(starts, broken)
-    means = np.add.reduceat(data.y, starts) / np.diff([*starts, data.n])[:, None]
-    spread = data.y.std(axis=0)
+    y = np.clip(data.y, *_usual_range(data.y, data.y - residuals_of(result)))
+    means = np.add.reduceat(y, starts) / np.diff([*starts, data.n])[:, None]
+    spread = y.std(axis=0)
     shown = (means - np.median(means, axis=0)) / np.where(spread > 0, spread, 1.0)
     limit = np.quantile(abs(shown), 0.995) or 1.0
     at = np.searchsorted(starts, broken)

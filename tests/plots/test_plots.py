@@ -116,3 +116,10 @@ def test_in_mixed_units_the_coefficient_that_changed_is_seen(rng):
     assert result.plot().get_ylabel() == "coefficient of x11"
     colours = tb.plots.coefficients(result).collections[0].get_array()
     assert np.ptp(colours, axis=1).argmax() == 11 and np.ptp(colours[11]) > 0.5
+
+
+def test_a_wild_value_does_not_blank_its_row_of_the_image(rng):
+    y = rng.normal(size=(300, 12)) + 4 * (np.arange(300) >= 150)[:, None]
+    y[40, 2] = -9999
+    shown = tb.MeanShift(y).fit(solver="native").plot().collections[0].get_array().reshape(12, -1)
+    assert np.ptp(shown[2, 10:]) == pytest.approx(np.ptp(shown[3, 10:]), rel=0.2)
