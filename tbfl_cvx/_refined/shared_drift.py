@@ -69,7 +69,8 @@ def _lagged(e: Floats) -> Floats:
 def set_apart(best: Explanation, drifts: Floats) -> Sample:
     """Return a mean model's sample with `drifts` regressed out, and added as responses."""
     sample = best.criterion.sample
-    y = sample.y / _noise(best)[:, None]
+    # Wild values moved the means by which the sample was centred.
+    y = (sample.y - sample.y.mean(axis=1, keepdims=True)) / _noise(best)[:, None]
     common = drifts @ y
     y = np.vstack([y - np.linalg.lstsq(common.T, y.T, rcond=None)[0].T @ common, common])
     free = np.zeros((len(y), 2), bool)

@@ -68,3 +68,11 @@ def test_the_memory_of_one_series_is_not_shared(rng):
     y = rng.normal(size=(N, 3))
     y[:, 0] = lfilter([1], [1, -0.5], y[:, 0]) + 10 * (T[:, 0] >= CHANGE)
     assert not shared(fit(tb.MeanShift(y), noise="independent"))
+
+
+def test_a_wild_value_does_not_keep_the_drift_in_its_series(rng):
+    y = drifting(rng)
+    y[100, 2] = -9999
+    result = fit(tb.MeanShift(y))
+    assert not len(result.change_points)
+    assert not [note for note in result.notes if note.startswith("The noise in")]
