@@ -1,6 +1,7 @@
 """Where a change lies, and how sure that is."""
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from math import log, sqrt
 
 import numpy as np
@@ -150,6 +151,7 @@ def _bend_gain(criterion: Criterion, start: int, split: int, stop: int) -> Calla
     weights, terms = 1 / np.maximum(louder, evidence.terms[0]), evidence.terms.copy()
     terms[0] = 1.0
 
+    @cache  # A climb comes back to its best row at every step.
     def gain(row: int) -> float:
         gains = criterion.contrast((start, row, row, stop), free, free, terms)[0]
         return float(weights @ gains.sum(axis=1))
