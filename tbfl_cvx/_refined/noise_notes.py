@@ -116,7 +116,7 @@ class NoiseCommentary:
     def _hidden(self, h: int) -> float:
         """Return the step in the middle of the longest segment that is found half of the time."""
         wander, rows = self.best.wanders[h], np.diff(self.best.points).max() / 4
-        gain = (1 - wander.phi) / (1 - wander.rho)
+        gain = wander.gain
         sharp = (1 - gain) ** 2 / (1 - wander.rho**2) + gain * (1 - gain) / (1 - wander.rho)
         worth = min(sharp + gain**2 * rows / (4 if wander.slope else 1), max(rows, 1))
         needed = (

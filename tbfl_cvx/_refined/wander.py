@@ -40,6 +40,11 @@ class Wander:
     slope: float = 0.0
     cycles: tuple[tuple[float, float, float], ...] = ()  # (w, a, b)
 
+    @property
+    def gain(self) -> float:
+        """The share of a constant level that whitening leaves: 0 in a random walk."""
+        return (1 - self.phi) / (1 - self.rho)
+
     def season(self, rows: Ints) -> Floats:
         """Return the sum of the cycles."""
         waves = (a * np.cos(w * rows) + b * np.sin(w * rows) for w, a, b in self.cycles)
