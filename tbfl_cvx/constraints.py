@@ -26,7 +26,8 @@ class Bounds(Settled):
     Parameters
     ----------
     lower, upper : number or array, optional
-        They broadcast to (differences, p_y, p_x). An infinite entry is no bound.
+        They broadcast to (differences, p_y, p_x). An infinite entry is no bound. Labels
+        are matched by name, as those of a penalty's weights are.
     order : int
     times : (blocks,) array, optional
         As in `tbfl_cvx.penalties`, for a convex fit at uneven times.

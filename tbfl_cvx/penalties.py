@@ -8,7 +8,8 @@ The terms share these settings:
 
 weights
     For entries. They broadcast to (differences, p_y, p_x). A weight of 0 leaves its entry
-    unpenalised, and infinity holds it at zero.
+    unpenalised, and infinity holds it at zero. A pandas Series, or a frame with the responses
+    down and the predictors across, is matched to the model by name.
 block_weights
     One for each difference, or a function from the blocks' edges to those.
 times

@@ -47,7 +47,7 @@ class Objective:
     constraints: Any = None
 
     def __post_init__(self) -> None:
-        given = self.constraints
+        given = parts.by_name(self.constraints, self.data)
         if isinstance(given, list | tuple):
             given = tuple(given) or None
         vars(self).update(
@@ -55,7 +55,7 @@ class Objective:
             lambda1=non_negative(self.lambda1, "lambda1"),
             lambda2=non_negative(self.lambda2, "lambda2"),
             loss=parts.loss_for(self.data, self.loss),
-            penalty=parts.checked(self.penalty, "penalty"),
+            penalty=parts.by_name(parts.checked(self.penalty, "penalty"), self.data),
             constraints=given,
         )
         self.workspace["placed"] = _placed(self)

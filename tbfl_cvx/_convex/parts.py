@@ -142,6 +142,14 @@ def checked(part: Any, role: str) -> Any:
     return part
 
 
+def by_name(part: Any, data: Data) -> Any:
+    """Return a part, or a list of them, with any labelled setting in the order of the data."""
+    if isinstance(part, list | tuple):
+        return type(part)(by_name(each, data) for each in part)
+    settled = built_in(part) and isinstance(part, Penalty | Bounds)
+    return part.by_name(data.responses, data.predictors) if settled else part
+
+
 def loss_for(data: Data, given: Any = SQUARED) -> Any:
     """Return the loss to use: the data's likelihood if it has one, and otherwise the one given."""
     if data.likelihood is None:

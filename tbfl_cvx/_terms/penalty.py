@@ -72,6 +72,10 @@ class Sum(Penalty):
     def on_blocks(self, edges: Ints) -> Penalty:
         return Sum(self.factors, tuple(each.on_blocks(edges) for each in self.penalties))
 
+    def by_name(self, responses: tuple[str, ...], predictors: tuple[str, ...]) -> Sum:
+        ordered = tuple(each.by_name(responses, predictors) for each in self.penalties)
+        return Sum(self.factors, ordered)
+
     def __repr__(self) -> str:
         pairs = zip(self.factors, self.penalties, strict=True)
         return " + ".join(f"{each}" if by == 1 else f"{by:g} * {each}" for by, each in pairs)

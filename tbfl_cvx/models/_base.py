@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from tbfl_cvx._convex.blocks import block_edges
+from tbfl_cvx._convex.parts import by_name
 from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solvers import Solver, Solving
 from tbfl_cvx._data.checks import (
@@ -293,7 +294,7 @@ class Model:
             In a terminal or a notebook, show the stage and the time once a fit has taken 2 seconds.
         """
         refuse_data(method)
-        parts = _given(loss, penalty, constraints)
+        parts = _given(loss, by_name(penalty, self.data), by_name(constraints, self.data))
         chosen: str = method
         if method is REFINED:
             chosen = Unstated("paper") if parts and change_points is None else "refined"
