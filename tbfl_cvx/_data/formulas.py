@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from tbfl_cvx._data.columns import holds_categories, text_notes
+from tbfl_cvx._data.factor_gaps import missing_rows
 from tbfl_cvx._data.factors import (
     check_factor,
     columns_used,
@@ -26,16 +27,12 @@ from tbfl_cvx._data.factors import (
     uses_other_rows,
 )
 from tbfl_cvx._data.frames import as_frame
+from tbfl_cvx._messages.errors import warn_user
 from tbfl_cvx._messages.extras import needs_extra
 from tbfl_cvx._messages.text import name_some
 
 # Formulaic's errors mark the fault with a terminal's colours.
 COLOURS = re.compile(r"\x1b\[[\d;]*m")
-# A factor that calls one of these has a value of its own where its column has none.
-FILLS_GAPS = re.compile(
-    r"\b(lag|shift|fillna|[bf]fill|interpolate|combine_first|nan_to_num"
-    r"|(is|not)(na|null)|isnan|isfinite)\("
-)
 # The libraries beneath a formula change the warnings filters, and from threads would leave them so.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -64,8 +61,11 @@ class Terms:
             if term != "1"
         }
 
-    def columns(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return the terms' values for each row of `table`, with NaN where a term is missing."""
+    def columns(self, table: pd.DataFrame, gaps_allowed: bool = True) -> pd.DataFrame:
+        """Return the terms' values for each row of `table`, with NaN where a term is missing.
+
+        Unless `gaps_allowed`, a comparison on complete columns only warns where it has no value.
+        """
         rows = typed(_unlabelled(table), self.types)
         with _plain_errors(table):
             for factor, contrasts in self.spec.factor_contrasts.items():
@@ -75,10 +75,11 @@ class Terms:
                         "The model cannot predict for a category that was not in the table it "
                         f"fitted: {factor} has {name_some(sorted(map(repr, unknown)))}."
                     )
-            pieces = [self._columns_of(term, rows) for term in self.spec.terms if term != "1"]
+            terms = [term for term in self.spec.terms if term != "1"]
+            pieces = [self._columns_of(term, rows, gaps_allowed) for term in terms]
         return pd.concat([rows[[]], *pieces], axis=1).set_axis(table.index)
 
-    def _columns_of(self, term: Any, rows: pd.DataFrame) -> pd.DataFrame:
+    def _columns_of(self, term: Any, rows: pd.DataFrame, gaps_allowed: bool) -> pd.DataFrame:
         """Make one term alone, without the rows in which it is missing, and put those back.
 
         Formulaic could keep a row with a missing category only by coding it as the baseline.
@@ -86,9 +87,15 @@ class Terms:
         alone = self.spec.subset([term]).update(na_action="drop")
         made = pd.DataFrame(alone.get_model_matrix(rows, context=transforms()))
         made = made.astype(float).reindex(rows.index)
-        for factor in term.factors:  # To pandas, NaN > 3 is False. Here it is missing.
-            if not FILLS_GAPS.search(factor.expr):
-                made.loc[rows[columns_used(factor, rows)].isna().any(axis=1)] = np.nan
+        for factor in term.factors:
+            missing = missing_rows(factor, rows, self.spec)
+            if gaps_allowed or rows[columns_used(factor, rows)].isna().any(axis=None):
+                made.loc[missing] = np.nan
+            elif len(hidden := np.flatnonzero(missing & made.notna().all(axis=1))):
+                warn_user(
+                    f"`{factor}` reads a missing value at row {hidden[0]}, and a comparison takes "
+                    'that as false. Pass missing="drop" to leave out such rows.'
+                )
         return made
 
 

@@ -58,7 +58,8 @@ class FormulaModel(Model):
             raise TypeError('The formula decides on the intercept: "y ~ a - 1" has none.')
         table = labelled_by_dates(formula_table(data), keep_categories=True)
         responses, predictors = parse(formula, table)
-        x = predictors.columns(table)
+        gaps_allowed = options.get("missing", "error") != "error"
+        y, x = (side.columns(table, gaps_allowed) for side in (responses, predictors))
         if x.shape[1] == 0:  # As in "y ~ 1".
             x = Table(np.empty((len(table), 0)), (), None)
         for name in ("exposure", "trials", "weights"):
@@ -68,7 +69,7 @@ class FormulaModel(Model):
         options["shared"] = [
             name for each in listed(options.get("shared")) for name in terms.get(str(each), [each])
         ]
-        model = cls(responses.columns(table), x, intercept=predictors.has_intercept, **options)
+        model = cls(y, x, intercept=predictors.has_intercept, **options)
         notes = (*predictors.notes, *model.data.notes)
         model.data = replace(model.data, notes=notes, _terms=predictors)
         return model

@@ -141,12 +141,33 @@ def test_a_gap_stays_a_gap_and_spoils_no_other_row(term):
     assert data.x == pytest.approx(predictors(f"y ~ {term}", table.drop(index=7)).x)
 
 
-@pytest.mark.parametrize(("term", "lost"), [("I(a.fillna(0))", []), ("lag(a)", [0, 8])])
+@pytest.mark.parametrize(
+    ("term", "lost"),
+    [
+        ("I(a.fillna(0))", []),
+        ("I(lag(a).fillna(0) > 0)", []),
+        ("lag(a)", [0, 8]),
+        ("I(lag(a) > 0)", [0, 8]),
+        ("I(lag(a > 0) * 1.0)", [0, 8]),
+        ("I(lag(Q('a'), 2) > a)", [0, 1, 7, 9]),
+        ("np.where(lag(center(a)) > 0, 1, 2)", [0, 8]),
+        ("C(a.shift(-1).gt(0))", [6, N - 1]),
+        ("I(a.shift(1, fill_value=0) > 0)", [8]),
+        ("I(a.groupby(a.index % 2).shift() > 0)", [0, 1, 9]),
+        ("I(a.diff() > 0)", [0, 7, 8]),
+        ("I(a.map(lambda v: v > 0))", [7]),
+    ],
+)
 def test_a_formula_may_fill_a_gap_or_move_it(term, lost):
     table = shops().assign(a=lambda t: t.a.mask(t.index == 7))
     assert (
         sorted(set(range(N)) - set(predictors(f"y ~ {term}", table, missing="drop").rows)) == lost
     )
+
+
+def test_a_lagged_comparison_on_a_complete_table_still_needs_no_setting():
+    with pytest.warns(UserWarning, match="reads a missing value at row 0"):
+        assert predictors("y ~ I(lag(a) > 0)", shops()).n == N
 
 
 @pytest.mark.parametrize(
