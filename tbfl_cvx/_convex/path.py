@@ -177,7 +177,22 @@ def path_of(
         for solution in follow(problem, ((each, problem.lambda2) for each in grid[::-1]), solver):
             solutions.append(solution)
             announce("Following the path", len(solutions), len(grid))
+        if lambda1 is None:
+            solutions[0] = _without_knots(solutions[0], solver)
     return Path(tuple(solutions), solver, n_jobs, progress)
+
+
+def _without_knots(first: Solution, solver: str | Solver) -> Solution:
+    """Return a path's first solution, or one at a higher lambda1 if only that has no knots.
+
+    At the largest lambda a knot costs just what it gains, so an interior point method leaves some.
+    A criterion could then never choose the fit that has none.
+    """
+    if not len(first.knots):
+        return first
+    problem = first.problem
+    (higher,) = follow(problem, [(RISE * problem.lambda1, problem.lambda2)], solver)
+    return first if len(higher.knots) else higher
 
 
 def top_of(

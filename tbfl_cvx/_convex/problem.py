@@ -158,6 +158,7 @@ class Problem(Objective):
         lambda1 : list of float, optional
             The default is `n_lambdas` values, evenly spaced in their logarithms, from
             `largest_lambda1`. Where that is not known, they start where the fit begins to move.
+            The first is raised if the solver leaves knots there that a higher one removes.
         n_lambdas : int
         solver : str or function
             As in `solve`.

@@ -117,3 +117,17 @@ def test_the_papers_steps_give_a_trend_filters_two_bends(share, size, rng):
     solution = blank.with_lambdas(share * blank.largest_lambda1(), 0).solve("auto")
     found = steps.local_search(steps.cluster(steps.hard_threshold(solution))).breaks
     assert found == pytest.approx([60, 140], abs=3)
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"penalty": L1(1), "loss": tb.losses.Quantile(0.5)},
+        {"penalty": Nuclear(1)},
+        {"penalty": Group(2)},
+    ],
+    ids=str,
+)
+def test_a_path_through_cvxpy_starts_with_no_knots(parts, rng):
+    path = tb.MeanShift(rng.normal(size=(100, 2))).problem(0, 0, 10, **parts).path(n_lambdas=3)
+    assert len(path) == 3 and path[0].certified and not len(path[0].knots)
