@@ -97,10 +97,12 @@ class Path(Tabular):
             the loss on five folds that each hold out every fifth row. Both suit independent noise,
             and cross-validation keeps many small knots.
         """
-        if one_of(by, "by", ("bic", "cv")) == "cv":
-            scores = self._held_out_losses
-        else:
-            scores = self._fair_bics()
+        scores = self._scores(by)
+        if np.isnan(scores).all():
+            reason = why_no_df(self.solutions[0]) or "the loss can be negative"
+            raise ValueError(f'There is no BIC, since {reason}. Use best("cv").')
+        if by == "bic" and (unknown := self._frame.df.isna().sum()):
+            warn_user(f"BIC leaves out the {unknown} solutions that have no df.")
         place, last = int(np.nanargmin(scores)), np.flatnonzero(~np.isnan(scores))[-1]
         if place == last > 0 and self.solutions[place].problem.lambda1:
             warn_user(
@@ -108,16 +110,12 @@ class Path(Tabular):
             )
         return self.solutions[place]
 
-    def _fair_bics(self) -> Floats:
+    def _scores(self, by: str) -> Floats:
         """BIC falls without end as a fit nears its cells, so one that uses half of them has NaN."""
+        if one_of(by, "by", ("bic", "cv")) == "cv":
+            return self._held_out_losses
         table, cells = self._frame, cell_count(self.solutions[0].problem.data)
-        scores = table.bic.where(table.df <= max(cells / 2, table.df.min())).to_numpy()
-        if np.isnan(scores).all():
-            reason = why_no_df(self.solutions[0]) or "the loss can be negative"
-            raise ValueError(f'There is no BIC, since {reason}. Use best("cv").')
-        if unknown := table.df.isna().sum():
-            warn_user(f"BIC leaves out the {unknown} solutions that have no df.")
-        return scores
+        return table.bic.where(table.df <= max(cells / 2, table.df.min())).to_numpy()
 
     @cached_property
     def _held_out_losses(self) -> Floats:
@@ -128,11 +126,16 @@ class Path(Tabular):
         with progress_if_slow(self._progress):
             return np.sum(map_in_workers(task, folds, self._n_jobs, "Cross-validating"), axis=0)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the size of each knot against lambda1, and name the largest."""
+    def plot(self, ax: Axes | None = None, *, by: str = "bic") -> Axes:
+        """Draw the size of each knot against lambda1, and name the largest of ``best(by)``.
+
+        Dots mark that solution. If there is no BIC, the largest over the whole path are named.
+        """
         from tbfl_cvx.plots.solution import knots_along
 
-        return knots_along(self.solutions, ax)
+        scores = self._scores(by)
+        chosen = None if np.isnan(scores).all() else int(np.nanargmin(scores))
+        return knots_along(self.solutions, ax, chosen, f"Best by {by.upper()}")
 
     def _heading(self) -> str:
         count = sum(each.certified for each in self.solutions)

@@ -55,8 +55,13 @@ def lambda_path(problem: Problem, ax: Axes | None = None) -> Axes:
     if not top:
         raise ValueError("The solution is zero at every lambda, so there is no path to draw.")
     bottom = min(top / PATH_DEPTH, problem.lambda1 / 2 or np.inf)
-    pairs = np.outer(np.geomspace(top, bottom, PATH_POINTS), (1.0, ratio))
-    return knots_along(list(follow(problem, pairs, "auto", TUNING_GAP)), ax, problem.lambda1)
+    grid, own, ax = np.geomspace(top, bottom, PATH_POINTS), None, draw.one_axes(ax)
+    if problem.lambda1:
+        own = int((grid > problem.lambda1).sum())
+        grid = np.insert(grid, own, problem.lambda1)
+        ax.axvline(problem.lambda1, color="black", linestyle="--", lw=0.8)
+    solutions = follow(problem, np.outer(grid, (1.0, ratio)), "auto", TUNING_GAP)
+    return knots_along(list(solutions), ax, own, "This problem")
 
 
 def design_matrix(problem: Problem, ax: Axes | None = None) -> Axes:

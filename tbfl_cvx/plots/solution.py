@@ -25,26 +25,38 @@ MOST_DOTS = 1000
 NAMED_KNOTS = 5
 
 
-def knots_along(solutions: Sequence[Solution], ax: Axes | None = None, mark: float = 0.0) -> Axes:
-    """Do the work of `Path.plot`. A `mark` above zero is drawn as the problem's own lambda1."""
+def knots_along(
+    solutions: Sequence[Solution], ax: Axes | None, chosen: int | None, title: str
+) -> Axes:
+    """Do the work of `Path.plot`. Under `title`, it names the knots of the `chosen` solution."""
     ax, problem = draw.one_axes(ax), solutions[0].problem
     grid = np.array([each.problem.lambda1 for each in solutions])
     paths, data = np.array([each.jump_norms for each in solutions]).T, problem.data
     knot = "bend" if leading_operator(problem).order > 1 else "jump"
     lines = [np.column_stack([grid, path]) for path in paths if path.any()]
     ax.add_collection(LineCollection(lines, color="lightgrey", linewidth=0.7))
-    named = [block for block in np.argsort(-paths.sum(axis=1))[:NAMED_KNOTS] if paths[block].any()]
+    if chosen is None:
+        sizes, dots, title = paths.sum(axis=1), [], "Largest over the path"
+    else:
+        sizes, dots = paths[:, chosen], [chosen]
+        title += f": {counted(int(np.count_nonzero(sizes)), knot)}"
+    named = [block for block in np.argsort(-sizes)[:NAMED_KNOTS] if sizes[block]]
     for block, label in zip(named, labels_of(data, data.rows[problem.edges[named]]), strict=True):
-        ax.plot(grid, paths[block], label=f"{knot} at {draw.plain(label)}")
-    if mark:
-        ax.axvline(mark, color="black", linestyle="--", lw=0.8, label="this problem")
+        ax.plot(grid, paths[block], "o-", markevery=dots, label=f"{knot} at {draw.plain(label)}")
     ax.set(
         xscale="log" if grid.all() else "linear", xlabel=r"$\lambda_1$", ylabel=f"size of {knot}"
     )
     if len(grid) > 1:
         ax.set_xlim(grid[0], grid[-1])
-    if named or mark:
-        ax.legend(frameon=False, fontsize="small")
+    handles, _ = ax.get_legend_handles_labels()  # With none, the legend is its title alone.
+    ax.legend(
+        handles=handles,
+        title=title,
+        loc="upper left",
+        frameon=False,
+        fontsize="small",
+        title_fontsize="small",
+    )
     ax.set_title("The lambda path", loc="left")
     return ax
 

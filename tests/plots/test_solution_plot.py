@@ -49,3 +49,25 @@ def test_of_many_series_those_that_jump_are_drawn_despite_gaps(rng):
     ax = tb.MeanShift(y, missing="skip").problem(0.2, 0, 10).solve("native").plot()
     assert "y27" in [label.get_text() for label in ax.get_yticklabels()]
     assert ax.get_ylabel() == "8 of 30 series"
+
+
+def named(ax):
+    return {text.get_text() for text in ax.get_legend().get_texts()}
+
+
+def test_a_path_names_the_knots_of_its_chosen_point():
+    y = np.repeat([0.0, 1.0], 50) + np.tile([0.5, -0.5], 50)
+    problem = tb.MeanShift(y).problem(0.1, 0, 1, penalty=tb.penalties.L1(1))
+    path = problem.path(n_lambdas=10)
+    assert named(path.plot()) == {f"jump at {row}" for row in path.best().knots} == {"jump at 50"}
+    assert named(tb.plots.lambda_path(problem)) == {"jump at 50"}
+    title = path.plot(by="cv").get_legend().get_title().get_text()
+    assert title.startswith(f"Best by CV: {len(path.best('cv').knots)} jump")
+
+
+def test_a_path_says_when_it_has_no_knot_or_no_point_to_choose():
+    model = tb.MeanShift(np.tile([0.5, -0.5], 30))
+    ax = model.problem(0, 0, 3, penalty=tb.penalties.L1(1)).path(n_lambdas=4).plot()
+    assert not named(ax) and ax.get_legend().get_title().get_text() == "Best by BIC: no jumps"
+    ax = model.problem(0, 0, 3, penalty=tb.penalties.Nuclear(1)).path(n_lambdas=3).plot()
+    assert named(ax) and ax.get_legend().get_title().get_text() == "Largest over the path"
