@@ -15,6 +15,8 @@ from tbfl_cvx._convex.fits import exact_fit
 from tbfl_cvx._data.checks import non_negative
 from tbfl_cvx._data.data import Data, frozen
 from tbfl_cvx._data.skipped import take_responses
+from tbfl_cvx._messages.errors import warn_user
+from tbfl_cvx._messages.text import counted
 from tbfl_cvx._numerics.loss import Loss
 from tbfl_cvx._numerics.types import Bools, Floats, Ints
 from tbfl_cvx._terms import symmetric
@@ -151,6 +153,19 @@ def _placed(problem: Objective) -> Placed:
         None if ours else problem.penalty,
         tuple(each for each in rules if not parts.built_in(each)),
     )
+
+
+def warn_of_idle_lambdas(problem: Objective) -> None:
+    """Warn if lambdas are given, but none of them multiplies a term of a built-in penalty."""
+    if problem.placed.own_penalty or not (problem.lambda1 or problem.lambda2):
+        return
+    terms = problem.penalty.charges(problem.edges, problem.shape)
+    if not any(problem.lambda1 if each.operator.order else problem.lambda2 for each in terms):
+        warn_user(
+            f"On {counted(problem.shape[0], 'block')}, the penalty {problem.penalty} is zero at "
+            "these lambdas. lambda2 multiplies the terms of order 0, and lambda1 the others. A "
+            "term of order d needs more than d blocks."
+        )
 
 
 def copied(problem: Objective, kind: type[Any], **changes: Any) -> Any:

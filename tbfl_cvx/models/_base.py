@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from tbfl_cvx._convex.blocks import block_edges
+from tbfl_cvx._convex.objective import warn_of_idle_lambdas
 from tbfl_cvx._convex.parts import by_name
 from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solvers import Solver, Solving
@@ -215,9 +216,13 @@ class Model:
         """
         parts = _given(loss, self._penalty if penalty is None else penalty, constraints)
         if self.data.kind == "joined lines":
-            return trend_filter(self.data, lambda1, lambda2, block_size, edges, **parts)
-        blocks = block_edges(self.data, block_size, edges)
-        return Problem(self.data, blocks, lambda1, lambda2, **parts)
+            problem = trend_filter(self.data, lambda1, lambda2, block_size, edges, **parts)
+        else:
+            blocks = block_edges(self.data, block_size, edges)
+            problem = Problem(self.data, blocks, lambda1, lambda2, **parts)
+        if penalty is not None:
+            warn_of_idle_lambdas(problem)
+        return problem
 
     @with_advice
     def fit(

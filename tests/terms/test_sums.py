@@ -133,3 +133,11 @@ def test_penalties_add_multiply_compare_and_print():
 def test_a_bad_term_is_named(make, message):
     with pytest.raises(ValueError, match=message):
         SAMPLE.model.problem(0.1, 0.1, 12, **make()).solve()
+
+
+@pytest.mark.parametrize(
+    ("order", "lambdas", "block_size"), [(0, (0.1, 0), 8), (1, (0, 0.1), 8), (2, (0.1, 0), 48)]
+)
+def test_lambdas_that_multiply_no_term_are_warned_of(order, lambdas, block_size):
+    with pytest.warns(UserWarning, match="is zero at these lambdas"):
+        SAMPLE.model.problem(*lambdas, block_size, penalty=L1(order))
