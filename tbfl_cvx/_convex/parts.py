@@ -175,7 +175,8 @@ def call(part: Callable[..., Any], role: str, *arguments: Any) -> Any:
 
     try:
         made = part(*arguments)
-        made = made if isinstance(made, cp.Expression) else cp.sum(made)
+        if made is not None and not isinstance(made, cp.Expression):  # CVXPY reads None as NaN.
+            made = cp.sum(made)
     except Exception as error:  # The user's function can raise anything.
         misfit = role == "loss" and re.search("shape|broadcast|dimension", str(error))
         raise ValueError(

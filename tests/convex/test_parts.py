@@ -137,6 +137,8 @@ def test_a_users_functions_are_certified(name):
     ("parts", "message"),
     [
         ({"loss": cp.sqrt}, "loss sqrt is not convex"),
+        ({"loss": lambda r: None}, "gives no CVXPY expression"),
+        ({"penalty": lambda j, b, l1, l2: None}, "gives no CVXPY expression"),
         ({"penalty": lambda j, b, l1, l2: -cp.norm1(b)}, "penalty <lambda> is not convex"),
         ({"constraints": lambda j, b: [cp.abs(b) >= 1]}, "Constraint 0 .* not a convex"),
         ({"constraints": lambda j, b: [b >= 1, b <= 0]}, "constraints <lambda> cannot be met"),
