@@ -62,7 +62,7 @@ class TestNorm:
         z = norm.prox(v, term.radii)
         assert term.overshoot(v - z).max() <= 1 + 1e-12
         assert term.excess(z, v - z) == pytest.approx(0, abs=1e-12)
-        assert (z != 0).any() and (z != v).all()
+        assert (z != 0).any() and (norm.value(z) < norm.value(v)).all()
 
     def test_fenchel_and_youngs_inequality(self, norm, rng):
         term = charge_of(norm, rng)
