@@ -4,7 +4,7 @@ A term of order d acts on the d-th differences. Of k blocks there are k - d, so 
 free. Order 0 is the levels. ``lambda1`` multiplies the terms of order 1 and above, and ``lambda2``
 those of order 0. Add terms and multiply them by numbers: ``L1(1) + 0.5 * Nuclear(1) + L1(0)``.
 
-The terms share these settings:
+A term takes some of these settings:
 
 weights
     For entries. They broadcast to (differences, p_y, p_x). A weight of 0 leaves its entry
