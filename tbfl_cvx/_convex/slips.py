@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tbfl_cvx._convex.feasibility import broken_constraint
 from tbfl_cvx._convex.objective import variant
-from tbfl_cvx._convex.scales import LOOSE_GAP
-from tbfl_cvx._convex.solvers.finishing import reference
+from tbfl_cvx._convex.solvers.finishing import reference, under
 from tbfl_cvx._convex.theta import hold
 from tbfl_cvx._convex.value import value_at
 from tbfl_cvx._messages.errors import SolverError
@@ -23,7 +21,7 @@ from tbfl_cvx._terms.placed import Charge
 if TYPE_CHECKING:
     from tbfl_cvx._convex.problem import Problem
 
-# A slip explains an answer if it accounts for all but this share of its excess.
+# A slip explains an answer if it accounts for all but this share of its shortfall.
 UNEXPLAINED = 0.005
 # A slip's own optimum is solved for only if no such step towards the true one would improve on it.
 STEPS = (0.05, 0.5)
@@ -37,37 +35,55 @@ class Slip:
     advice: str
 
 
-def find_slip(problem: Problem, given: Floats, form: str, excess: float) -> Slip | None:
-    """Return the slip under which `given` is optimal, if any. Its objective has this `excess`."""
+@dataclass(frozen=True)
+class Doubt:
+    """What is wrong with an answer, and so what a slip must account for.
+
+    The `excess` is that of the whole objective, and the `shortfall` that of the worst response.
+    A constraint counts as met within `slack`.
+    """
+
+    excess: float
+    shortfall: float
+    feasible: bool
+    slack: float
+
+
+def find_slip(problem: Problem, given: Floats, form: str, doubt: Doubt) -> Slip | None:
+    """Return the slip under which `given` is optimal, if any."""
     if not given.any():  # Any large enough penalty would explain this.
         return None
-    best = reference(problem)
-    allowed = UNEXPLAINED * min(abs(excess), abs(best.proof.objective))
-    allowed = max(allowed, 0.0 if excess > 0 else LOOSE_GAP * abs(best.proof.objective))
-    found = []
-    for slip, levels in _misreadings(given, form):
-        left = value_at(problem, hold(problem, levels)) - best.proof.objective
-        if abs(left) <= allowed and not broken_constraint(problem, levels):
-            found.append((left, slip))
-    levels = hold(problem, given.cumsum(axis=0) if form == "jumps" else given)
-    if not found and excess > 0:
+    best, levels = reference(problem).levels, given.cumsum(axis=0) if form == "jumps" else given
+    found = [
+        (_unexplained(problem, meant, best, doubt), slip)
+        for slip, meant in _misreadings(given, form)
+        if not np.array_equal(meant, levels)
+    ]
+    if doubt.feasible and all(left > UNEXPLAINED for left, _ in found):
         if "slips" not in vars(problem):
             vars(problem)["slips"] = list(_other_problems(problem))
         for slip, other in vars(problem)["slips"]:
-            found.append((_excess(other, levels, best.levels, allowed), slip))
-    return next((slip for left, slip in sorted(found, key=itemgetter(0)) if left <= allowed), None)
+            found.append((_unexplained(other, levels, best, doubt), slip))
+    left, slip = min(found, key=itemgetter(0), default=(np.inf, None))
+    return slip if left <= UNEXPLAINED else None
 
 
-def _excess(problem: Problem, levels: Floats, near: Floats, allowed: float) -> float:
-    """Return the levels' excess in another problem, or infinity if it is clearly not `allowed`."""
-    value = value_at(problem, levels)
+def _unexplained(problem: Problem, levels: Floats, best: Floats, doubt: Doubt) -> float:
+    """Return the share of the doubt that is left if the levels answer this problem.
+
+    It is infinite if a step towards the true optimum, `best`, shows that too much is left.
+    """
+    levels = hold(problem, levels)
+    value, allowed = value_at(problem, levels), UNEXPLAINED * abs(doubt.excess)
     for step in STEPS:
-        if not value - value_at(problem, levels + step * (near - levels)) <= step * allowed:
+        if not value - value_at(problem, levels + step * (best - levels)) <= step * allowed:
             return np.inf
     try:
-        return abs(value - reference(problem).proof.objective)
+        proof = reference(problem).proof
     except SolverError:  # That problem has no minimum.
         return np.inf
+    shortfall = proof.judge(under(proof, levels, doubt.slack)).max()
+    return shortfall / (min(doubt.shortfall, 1.0) if doubt.feasible else 1.0)
 
 
 def _misreadings(given: Floats, form: str) -> Iterator[tuple[Slip, Floats]]:

@@ -15,7 +15,7 @@ from tbfl_cvx._convex.fused import form as fused
 from tbfl_cvx._convex.fused.optimality import Conditions, conditions
 from tbfl_cvx._convex.fused.proof import certify
 from tbfl_cvx._convex.scales import SOLVER_SHARE, ZERO, too_small
-from tbfl_cvx._convex.slips import find_slip
+from tbfl_cvx._convex.slips import Doubt, find_slip
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.solvers import as_solution, finishing
 from tbfl_cvx._convex.theta import arrange, hold
@@ -135,7 +135,8 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
     unmet = conditions(problem, levels) if plain else Conditions(best, abs(levels - best))
     violations, support = _violations(problem, levels, unmet), _support(problem, levels, best)
     doubted = not optimal and (beaten.max() > tol or not feasible)
-    slip = find_slip(problem, given, form, own.objective - proof.objective) if doubted else None
+    doubt = Doubt(own.objective - proof.objective, shortfalls.max(), feasible, max(tol, ZERO))
+    slip = find_slip(problem, given, form, doubt) if doubted else None
 
     if optimal:
         verdict = f"Optimal: the objective is within {suboptimality:.1e} of the minimum"
