@@ -141,9 +141,9 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
     if optimal:
         verdict = f"Optimal: the objective is within {suboptimality:.1e} of the minimum"
         verdict += f" (tolerance {tol:g})."
-    elif broken is not None and not slip:
+    elif broken is not None:
         verdict = f"Not feasible: it breaks {broken}."
-    elif forbidden.any() and not slip:
+    elif forbidden.any():
         where = _place(_entries(problem, forbidden))
         verdict = f"Not feasible: the problem holds {where} at zero, or equal to the block before"
         verdict += " or to its mirror image." if problem.cell_loss.symmetric else "."
@@ -153,7 +153,7 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
             f"{reference.objective:.6g}. Either the answer breaks a constraint by an amount that "
             "looks small in these units, or the reference is wrong. Scale the predictors alike."
         )
-    elif beaten.max() <= tol and not slip:
+    elif not doubted:
         verdict = (
             f"Undecided: the optimum itself is certified only to {proof.shortfalls.max():.1e}."
         )
@@ -164,12 +164,12 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
         else:
             name = printable(data.responses[beaten.argmax()])
             excess = f"the excess on the scale of response {name} is at least {beaten.max():.3g}"
-        verdict = f"Not optimal: {excess} (tolerance {tol:g}). "
-        if slip:
-            verdict += f"Likely cause: {slip.name}. {slip.advice}"
-        else:
-            verdict += "If more iterations do not help, check the update at "
+        verdict = f"Not optimal: {excess} (tolerance {tol:g})."
+        if not slip:
+            verdict += " If more iterations do not help, check the update at "
             verdict += f"{_place(violations) if len(violations) else 'each block'}."
+    if slip:
+        verdict += f" Likely cause: {slip.name}. {slip.advice}"
     shift = residuals(data, problem.edges[1:-1], levels - best) - data.y
     return Verification(
         optimal,

@@ -1,6 +1,11 @@
 """A verdict names the slip that was made, and no other."""
 
+import numpy as np
+
 import tbfl_cvx as tb
+
+NOISE = np.random.default_rng(0).normal(scale=0.1, size=60)
+STEPS = tb.MeanShift(np.repeat([1.0, 4.0, 2.0], 20) + NOISE)
 
 
 def test_a_large_response_does_not_explain_the_fault_of_a_small_one():
@@ -14,3 +19,9 @@ def test_a_large_response_does_not_explain_the_fault_of_a_small_one():
 def test_a_misread_answer_is_named_where_the_optimum_is_zero():
     problem = tb.testing.problems(sets="hard")["exact fit"]
     assert problem.verify(problem.solve().levels).slip == "levels given for jumps"
+
+
+def test_an_answer_that_breaks_a_bound_is_called_infeasible_beside_its_slip():
+    problem = STEPS.problem(0.05, 0, 10, constraints=tb.constraints.Bounds(lower=0))
+    verdict = problem.verify(problem.solve().theta, form="levels").verdict
+    assert verdict.startswith("Not feasible") and "jumps given for levels" in verdict
