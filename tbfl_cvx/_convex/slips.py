@@ -101,6 +101,16 @@ def _misreadings(given: Floats, form: str) -> Iterator[tuple[Slip, Floats]]:
 
 def _other_problems(problem: Problem) -> Iterator[tuple[Slip, Problem]]:
     """Yield each slip in the objective, with the problem that was then solved."""
+    seen = {_prices(problem)}
+    for slip, other in _other_lambdas(problem):
+        if _prices(other) not in seen:
+            seen.add(_prices(other))
+            yield slip, other
+    yield from _other_first_blocks(problem)
+
+
+def _other_lambdas(problem: Problem) -> Iterator[tuple[Slip, Problem]]:
+    """Yield the slips that change only the lambdas. Of two that agree, the first is named."""
     lambda1, lambda2, n = problem.lambda1, problem.lambda2, problem.data.n
     scales = [
         ("loss scaled by 1/2", "1/(2n)", 2),
@@ -113,11 +123,18 @@ def _other_problems(problem: Problem) -> Iterator[tuple[Slip, Problem]]:
     for name, weight, factor in scales:
         advice = f"It minimises {weight} times the sum of the losses; the weight should be 1/n."
         yield Slip(name, advice), problem.with_lambdas(factor * lambda1, factor * lambda2)
-    advice = "lambda1 belongs on the jumps, and lambda2 on the levels."
-    yield Slip("swapped lambdas", advice), problem.with_lambdas(lambda2, lambda1)
     advice = "Add lambda2 times the penalty on every block's level."
     yield Slip("lambda2 left out", advice), problem.with_lambdas(lambda1, 0)
-    yield from _other_first_blocks(problem)
+    yield Slip("penalty left out", "It minimises the loss alone."), problem.with_lambdas(0, 0)
+    advice = "lambda1 belongs on the jumps, and lambda2 on the levels."
+    yield Slip("swapped lambdas", advice), problem.with_lambdas(lambda2, lambda1)
+
+
+def _prices(problem: Problem) -> tuple[float, ...]:
+    """Return the lambdas that count. One that has no term does not."""
+    if problem.placed.own_penalty:
+        return problem.lambda1, problem.lambda2
+    return tuple(each.price for each in problem.charges)
 
 
 def _other_first_blocks(problem: Problem) -> Iterator[tuple[Slip, Problem]]:

@@ -1,8 +1,10 @@
 """A verdict names the slip that was made, and no other."""
 
 import numpy as np
+import pytest
 
 import tbfl_cvx as tb
+from tbfl_cvx.penalties import L1, Fused
 
 NOISE = np.random.default_rng(0).normal(scale=0.1, size=60)
 STEPS = tb.MeanShift(np.repeat([1.0, 4.0, 2.0], 20) + NOISE)
@@ -25,3 +27,10 @@ def test_an_answer_that_breaks_a_bound_is_called_infeasible_beside_its_slip():
     problem = STEPS.problem(0.05, 0, 10, constraints=tb.constraints.Bounds(lower=0))
     verdict = problem.verify(problem.solve().theta, form="levels").verdict
     assert verdict.startswith("Not feasible") and "jumps given for levels" in verdict
+
+
+@pytest.mark.parametrize("penalty", [Fused(), L1(2)])
+def test_a_fit_with_no_penalty_is_named_so(penalty):
+    problem = STEPS.problem(0.05, 0, 10, penalty=penalty)
+    report = problem.verify(problem.with_lambdas(0, 0).solve())
+    assert report.slip == "penalty left out" and "swapped" not in report.verdict
