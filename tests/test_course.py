@@ -19,7 +19,11 @@ MARK = re.compile(r"^(?:Optimal|Not optimal|Not feasible|Undecided|Not answered)
 ERRORS = {
     "by_hand": ("cp.abs(levels[0]) + ", "", "unpenalised first block"),
     "as_a_lasso": ("lambda1 / 2", "lambda1", "loss scaled by 1/2"),
-    "rising_quantile": ("y - levels[np.arange(n) // 10]", "levels[np.arange(n) // 10] - y", ""),
+    "rising_quantile": (
+        "y - levels[np.arange(n) // 10]",
+        "levels[np.arange(n) // 10] - y",
+        "flipped quantile",
+    ),
     "from_the_dual": ("n * u.value / 2", "n * u.value", ""),
     "two_blocks": ("np.linalg.norm(d), 0)", "np.linalg.norm(d), -np.inf)", ""),
     "fuse_then_threshold": ("n * problem.lambda2 / 2", "problem.lambda2", ""),

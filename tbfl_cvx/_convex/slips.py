@@ -17,6 +17,7 @@ from tbfl_cvx._messages.errors import SolverError
 from tbfl_cvx._numerics.types import Floats
 from tbfl_cvx._terms.differences import JUMPS, LEVELS, Differences, to_vec
 from tbfl_cvx._terms.placed import Charge
+from tbfl_cvx.losses import Quantile
 
 if TYPE_CHECKING:
     from tbfl_cvx._convex.problem import Problem
@@ -94,6 +95,10 @@ def _misreadings(given: Floats, form: str) -> Iterator[tuple[Slip, Floats]]:
     else:
         advice = 'Take cumulative sums over blocks, or pass form="jumps".'
         yield Slip("jumps given for levels", advice), given.cumsum(axis=0)
+    if given.shape[1] == given.shape[2]:
+        meant = given.transpose(0, 2, 1)
+        slip = Slip("transposed blocks", "Responses and predictors have changed places.")
+        yield slip, meant.cumsum(axis=0) if form == "jumps" else meant
     advice = "In the paper's vec the predictor varies fastest, then the block, then the response."
     for meant in (to_vec(given).reshape(given.shape, order=order) for order in ("C", "F")):
         yield Slip("wrong vec order", advice), meant.cumsum(axis=0) if form == "jumps" else meant
@@ -107,6 +112,7 @@ def _other_problems(problem: Problem) -> Iterator[tuple[Slip, Problem]]:
             seen.add(_prices(other))
             yield slip, other
     yield from _other_first_blocks(problem)
+    yield from _other_losses(problem)
 
 
 def _other_lambdas(problem: Problem) -> Iterator[tuple[Slip, Problem]]:
@@ -135,6 +141,19 @@ def _prices(problem: Problem) -> tuple[float, ...]:
     if problem.placed.own_penalty:
         return problem.lambda1, problem.lambda2
     return tuple(each.price for each in problem.charges)
+
+
+def _other_losses(problem: Problem) -> Iterator[tuple[Slip, Problem]]:
+    """Yield the problem with its quantile flipped, and with its weights left out."""
+    loss, data = problem.loss, problem.data
+    if isinstance(loss, Quantile) and loss.tau != 1 - loss.tau:
+        flipped = Quantile(1 - loss.tau)
+        advice = f"It fits the quantile {flipped.tau:g}. A residual is the data less the fit."
+        yield Slip("flipped quantile", advice), variant(problem, loss=flipped)
+    if data.weights is not None:
+        advice = "Multiply each cell's loss by its weight, which includes any trials."
+        unweighted = replace(data, weights=None, trials=None)
+        yield Slip("weights left out", advice), variant(problem, data=unweighted)
 
 
 def _other_first_blocks(problem: Problem) -> Iterator[tuple[Slip, Problem]]:

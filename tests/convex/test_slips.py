@@ -1,9 +1,12 @@
 """A verdict names the slip that was made, and no other."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import tbfl_cvx as tb
+from tbfl_cvx.losses import Quantile
 from tbfl_cvx.penalties import L1, Fused
 
 NOISE = np.random.default_rng(0).normal(scale=0.1, size=60)
@@ -34,3 +37,21 @@ def test_a_fit_with_no_penalty_is_named_so(penalty):
     problem = STEPS.problem(0.05, 0, 10, penalty=penalty)
     report = problem.verify(problem.with_lambdas(0, 0).solve())
     assert report.slip == "penalty left out" and "swapped" not in report.verdict
+
+
+def test_a_flipped_quantile_is_named():
+    problem = STEPS.problem(0.02, 0, 10, loss=Quantile(0.85))
+    report = problem.verify(replace(problem, loss=Quantile(0.15)).solve())
+    assert report.slip == "flipped quantile" and "the quantile 0.15." in report.verdict
+
+
+@pytest.mark.parametrize("name", ["row weights", "logistic with trials"])
+def test_weights_that_were_left_out_are_named(name):
+    problem = tb.testing.problems(sets="losses")[name]
+    unweighted = replace(problem, data=replace(problem.data, weights=None, trials=None))
+    assert problem.verify(unweighted.solve()).slip == "weights left out"
+
+
+def test_transposed_blocks_are_named():
+    problem = tb.testing.problems()["network autoregression"]
+    assert problem.verify(problem.solve().theta.transpose(0, 2, 1)).slip == "transposed blocks"
