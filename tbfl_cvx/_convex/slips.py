@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # A slip explains an answer if it accounts for all but this share of its shortfall.
 UNEXPLAINED = 0.005
+# It does so exactly if it leaves no more than this.
+EXACT = UNEXPLAINED**2
 # A slip's own optimum is solved for only if no such step towards the true one would improve on it.
 STEPS = (0.05, 0.5)
 
@@ -66,7 +68,12 @@ def find_slip(problem: Problem, given: Floats, form: str, doubt: Doubt) -> Slip 
         for slip, other in vars(problem)["slips"]:
             found.append((_unexplained(other, levels, best, doubt), slip))
     left, slip = min(found, key=itemgetter(0), default=(np.inf, None))
-    return slip if left <= UNEXPLAINED else None
+    if slip is None or left > UNEXPLAINED:
+        return None
+    rivals = {each.name for share, each in found if share <= EXACT} - {slip.name}
+    if rivals:
+        return Slip(slip.name, f"{slip.advice} Just as likely: {'; '.join(sorted(rivals))}.")
+    return slip
 
 
 def _unexplained(problem: Problem, levels: Floats, best: Floats, doubt: Doubt) -> float:

@@ -55,3 +55,10 @@ def test_weights_that_were_left_out_are_named(name):
 def test_transposed_blocks_are_named():
     problem = tb.testing.problems()["network autoregression"]
     assert problem.verify(problem.solve().theta.transpose(0, 2, 1)).slip == "transposed blocks"
+
+
+def test_slips_that_give_the_same_answer_are_all_named():
+    # No lambda this small moves a block's median, which is one of its five rows.
+    problem = tb.MeanShift(np.arange(20.0)).problem(0.2, 0, 5, loss=Quantile(0.5), penalty=L1(1))
+    verdict = problem.verify([2, 7, 12, 17], form="levels").verdict
+    assert "penalty left out" in verdict and "loss not divided by n" in verdict
