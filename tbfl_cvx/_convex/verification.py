@@ -53,7 +53,8 @@ class Verification(Tabular):
     slip : str or None
         The common mistake under which the answer would be optimal.
     violations : DataFrame
-        The entries furthest from their best level when all other coefficients are held fixed.
+        The entries furthest from their best level. In (3.3) that is the best with all other
+        coefficients held fixed. Beyond it, that is the reference's. Blocks count from 0.
     support : DataFrame
         The jumps that are zero in only one of the answer and the reference. Where the optimum is
         not unique, a correct answer can have some.
@@ -166,8 +167,8 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
             excess = f"the excess on the scale of response {name} is at least {beaten.max():.3g}"
         verdict = f"Not optimal: {excess} (tolerance {tol:g})."
         if not slip:
-            verdict += " If more iterations do not help, check the update at "
-            verdict += f"{_place(violations) if len(violations) else 'each block'}."
+            verdict += " No common slip explains it."
+            verdict += f" The worst entry is at {_place(violations)}." if len(violations) else ""
     if slip:
         verdict += f" Likely cause: {slip.name}. {slip.advice}"
     shift = residuals(data, problem.edges[1:-1], levels - best) - data.y

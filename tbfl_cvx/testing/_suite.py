@@ -6,7 +6,7 @@ from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solvers import Solver
 from tbfl_cvx._data.checks import one_of
 from tbfl_cvx.testing._problems import SETS
-from tbfl_cvx.testing._progress import MAX_ITER, follow
+from tbfl_cvx.testing._progress import MAX_ITER, Stage, follow
 
 
 def problems(
@@ -72,13 +72,31 @@ def assert_solver(
         try:
             answer = solver(suite[name])
             iterates = answer if isinstance(answer, Iterator) else iter([answer])
-            *_, last = follow(suite[name], iterates, tol, MAX_ITER, form)
+            stages = list(follow(suite[name], iterates, tol, MAX_ITER, form))
         except Exception as error:  # A crash on one problem must not hide the other results.
             failures.append(f"{name}: {type(error).__name__}: {error}")
             first_error = first_error or error
         else:
-            if not last.report.optimal:
-                failures.append(f"{name}: {last.report.verdict}")
+            if not stages[-1].report.optimal:
+                failures.append(f"{name}: {stages[-1].report.verdict}{_progress(stages)}")
     if failures:
         heading = f"The solver failed {len(failures)} of {len(names)} problems:"
         raise AssertionError("\n  ".join([heading, *failures])) from first_error
+
+
+def _progress(stages: list[Stage]) -> str:
+    """Say whether more iterations may help, from the later half of the run."""
+    last = stages[-1]
+    earlier = [each for each in stages if 2 * (each.iterations or 0) <= (last.iterations or 0)]
+    if not earlier or _shortfall(last) <= last.report.tol:  # Then the objective is not at fault.
+        return ""
+    half = earlier[-1]
+    before, after = f"{_shortfall(half):.3g}", f"{_shortfall(last):.3g}"
+    span = f"between iterates {half.iterations} and {last.iterations}"
+    advice = ", so more iterations may help" if float(after) < float(before) else ""
+    return f" The shortfall went from {before} to {after} {span}{advice}."
+
+
+def _shortfall(stage: Stage) -> float:
+    assert stage.report.shortfalls is not None
+    return float(stage.report.shortfalls.max())

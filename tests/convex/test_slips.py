@@ -62,3 +62,9 @@ def test_slips_that_give_the_same_answer_are_all_named():
     problem = tb.MeanShift(np.arange(20.0)).problem(0.2, 0, 5, loss=Quantile(0.5), penalty=L1(1))
     verdict = problem.verify([2, 7, 12, 17], form="levels").verdict
     assert "penalty left out" in verdict and "loss not divided by n" in verdict
+
+
+def test_one_answer_alone_earns_no_advice_to_iterate():
+    problem = STEPS.problem(0.05, 0, 10)
+    verdict = problem.verify(np.full(6, 2.0), form="levels").verdict
+    assert "No common slip" in verdict and "iteration" not in verdict

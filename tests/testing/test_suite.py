@@ -20,3 +20,16 @@ def test_the_suite_lists_every_failure():
     assert "mean shift: Not optimal" in str(failure.value)
     assert "lambda1 zero: AssertionError: needs lambda1" in str(failure.value)
     assert "one block" not in str(failure.value)
+
+
+@pytest.mark.parametrize(("rate", "helps"), [(0.9, True), (1.0, False), (1.1, False)])
+def test_more_iterations_are_advised_only_while_the_excess_falls(rate, helps):
+    def drifting(problem):
+        best = problem.solve("native").theta
+        return (best + rate**step for step in range(8))
+
+    others = set(tb.testing.problems()) - {"mean shift"}
+    with pytest.raises(AssertionError) as failure:
+        tb.testing.assert_solver(drifting, skip=others)
+    assert ("more iterations" in str(failure.value)) == helps
+    assert "between iterates 4 and 8" in str(failure.value)
