@@ -28,6 +28,8 @@ UNEXPLAINED = 0.005
 EXACT = UNEXPLAINED**2
 # A slip's own optimum is solved for only if no such step towards the true one would improve on it.
 STEPS = (0.05, 0.5)
+# The share by which the levels are stretched, to take a slope.
+STRETCH = 1e-4
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,16 @@ class Doubt:
     slack: float
 
 
-def find_slip(problem: Problem, given: Floats, form: str, doubt: Doubt) -> Slip | None:
-    """Return the slip under which `given` is optimal, if any."""
+@dataclass(frozen=True)
+class Explanation:
+    """What the verdict adds about an answer, and the name of its `slip` if it has one."""
+
+    text: str
+    slip: str | None = None
+
+
+def explain(problem: Problem, given: Floats, form: str, doubt: Doubt) -> Explanation | None:
+    """Return the slip, or else the lambdas, under which `given` is optimal, if any."""
     if not given.any():  # Any large enough penalty would explain this.
         return None
     best, levels = reference(problem).levels, given.cumsum(axis=0) if form == "jumps" else given
@@ -67,13 +77,19 @@ def find_slip(problem: Problem, given: Floats, form: str, doubt: Doubt) -> Slip 
             vars(problem)["slips"] = list(_other_problems(problem))
         for slip, other in vars(problem)["slips"]:
             found.append((_unexplained(other, levels, best, doubt), slip))
+    exact = {slip.name for left, slip in found if left <= EXACT}
+    if doubt.feasible and not exact:
+        # Lambdas fitted to the answer can come near it by chance, so they must be exact.
+        for lambdas, other in _fitted_lambdas(problem, hold(problem, levels)):
+            if _unexplained(other, levels, best, doubt) <= EXACT:
+                return Explanation(f"It is the minimum with {lambdas}.")
     left, slip = min(found, key=itemgetter(0), default=(np.inf, None))
     if slip is None or left > UNEXPLAINED:
         return None
-    rivals = {each.name for share, each in found if share <= EXACT} - {slip.name}
-    if rivals:
-        return Slip(slip.name, f"{slip.advice} Just as likely: {'; '.join(sorted(rivals))}.")
-    return slip
+    text = f"Likely cause: {slip.name}. {slip.advice}"
+    if rivals := sorted(exact - {slip.name}):
+        text += f" Just as likely: {'; '.join(rivals)}."
+    return Explanation(text, slip.name)
 
 
 def _unexplained(problem: Problem, levels: Floats, best: Floats, doubt: Doubt) -> float:
@@ -92,6 +108,30 @@ def _unexplained(problem: Problem, levels: Floats, best: Floats, doubt: Doubt) -
         return np.inf
     shortfall = proof.judge(under(proof, levels, doubt.slack)).max()
     return shortfall / (min(doubt.shortfall, 1.0) if doubt.feasible else 1.0)
+
+
+def _fitted_lambdas(problem: Problem, levels: Floats) -> Iterator[tuple[str, Problem]]:
+    """Yield the problem with each lambda, and then both, rescaled to suit the levels.
+
+    At a minimum, stretching the levels does not change the objective to first order. That slope is
+    ``loss + first + second``, with a part for each lambda, so it gives the factor on any part.
+    """
+    if not problem.all_built_in:
+        return
+
+    def slope(lambda1: float, lambda2: float) -> float:
+        other = problem.with_lambdas(lambda1, lambda2)
+        return value_at(other, (1 + STRETCH) * levels) - value_at(other, (1 - STRETCH) * levels)
+
+    lambda1, lambda2, loss = problem.lambda1, problem.lambda2, slope(0, 0)
+    first, second = slope(lambda1, 0) - loss, slope(0, lambda2) - loss
+    if first > 0 and 0 < (factor := -(loss + second) / first) < np.inf:
+        yield f"lambda1 times {factor:.4g}", problem.with_lambdas(factor * lambda1, lambda2)
+    if second > 0 and 0 < (factor := -(loss + first) / second) < np.inf:
+        yield f"lambda2 times {factor:.4g}", problem.with_lambdas(lambda1, factor * lambda2)
+    if min(first, second) > 0 and 0 < (factor := -loss / (first + second)) < np.inf:
+        other = problem.with_lambdas(factor * lambda1, factor * lambda2)
+        yield f"both lambdas times {factor:.4g}", other
 
 
 def _misreadings(given: Floats, form: str) -> Iterator[tuple[Slip, Floats]]:

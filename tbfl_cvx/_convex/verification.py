@@ -15,7 +15,7 @@ from tbfl_cvx._convex.fused import form as fused
 from tbfl_cvx._convex.fused.optimality import Conditions, conditions
 from tbfl_cvx._convex.fused.proof import certify
 from tbfl_cvx._convex.scales import SOLVER_SHARE, ZERO, too_small
-from tbfl_cvx._convex.slips import Doubt, find_slip
+from tbfl_cvx._convex.slips import Doubt, explain
 from tbfl_cvx._convex.solution import Solution
 from tbfl_cvx._convex.solvers import as_solution, finishing
 from tbfl_cvx._convex.theta import arrange, hold
@@ -137,7 +137,7 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
     violations, support = _violations(problem, levels, unmet), _support(problem, levels, best)
     doubted = not optimal and (beaten.max() > tol or not feasible)
     doubt = Doubt(own.objective - proof.objective, shortfalls.max(), feasible, max(tol, ZERO))
-    slip = find_slip(problem, given, form, doubt) if doubted else None
+    cause = explain(problem, given, form, doubt) if doubted else None
 
     if optimal:
         verdict = f"Optimal: the objective is within {suboptimality:.1e} of the minimum"
@@ -148,7 +148,7 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
         where = _place(_entries(problem, forbidden))
         verdict = f"Not feasible: the problem holds {where} at zero, or equal to the block before"
         verdict += " or to its mirror image." if problem.cell_loss.symmetric else "."
-    elif undercut and not slip:
+    elif undercut and not cause:
         verdict = (
             f"Undecided: the objective, {own.objective:.6g}, is below the reference's, "
             f"{reference.objective:.6g}. Either the answer breaks a constraint by an amount that "
@@ -166,11 +166,11 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
             name = printable(data.responses[beaten.argmax()])
             excess = f"the excess on the scale of response {name} is at least {beaten.max():.3g}"
         verdict = f"Not optimal: {excess} (tolerance {tol:g})."
-        if not slip:
+        if not cause:
             verdict += " No common slip explains it."
             verdict += f" The worst entry is at {_place(violations)}." if len(violations) else ""
-    if slip:
-        verdict += f" Likely cause: {slip.name}. {slip.advice}"
+    if cause:
+        verdict += f" {cause.text}"
     shift = residuals(data, problem.edges[1:-1], levels - best) - data.y
     return Verification(
         optimal,
@@ -179,7 +179,7 @@ def verify(problem: Problem, theta: object, form: str, tol: float) -> Verificati
         own.gap,
         suboptimality,
         float(np.sqrt(np.nanmean(shift**2))),
-        slip.name if slip else None,
+        cause.slip if cause else None,
         violations,
         support,
         reference,

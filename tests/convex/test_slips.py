@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tbfl_cvx as tb
-from tbfl_cvx.losses import Quantile
+from tbfl_cvx.losses import Huber, Quantile, Squared
 from tbfl_cvx.penalties import L1, Fused
 
 NOISE = np.random.default_rng(0).normal(scale=0.1, size=60)
@@ -68,3 +68,18 @@ def test_one_answer_alone_earns_no_advice_to_iterate():
     problem = STEPS.problem(0.05, 0, 10)
     verdict = problem.verify(np.full(6, 2.0), form="levels").verdict
     assert "No common slip" in verdict and "iteration" not in verdict
+
+
+@pytest.mark.parametrize("loss", [Squared(), Huber(1.0)])
+@pytest.mark.parametrize(
+    ("factors", "told"),
+    [
+        ((0.2, 1), "lambda1 times 0.2."),
+        ((1, 0.02), "lambda2 times 0.02."),
+        ((3, 3), "both lambdas times 3."),
+    ],
+)
+def test_the_minimum_at_other_lambdas_is_told_by_its_factor(loss, factors, told):
+    problem = STEPS.problem(0.05, 0.02, 10, loss=loss)
+    report = problem.verify(problem.with_lambdas(0.05 * factors[0], 0.02 * factors[1]).solve())
+    assert report.slip is None and report.verdict.endswith(f"It is the minimum with {told}")
