@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from tbfl_cvx._convex.problem import Problem
 from tbfl_cvx._convex.solvers import Solver
-from tbfl_cvx._data.checks import one_of
+from tbfl_cvx._data.checks import one_of, positive
 from tbfl_cvx.testing._problems import SETS
 from tbfl_cvx.testing._progress import MAX_ITER, Stage, follow
 
@@ -63,6 +63,7 @@ def assert_solver(
         As in `problems`.
     """
     __tracebackhide__ = True  # Makes pytest show the caller's line.
+    form, tol = one_of(form, "form", ("jumps", "levels")), positive(tol, "tol")
     suite, failures, first_error = problems(seed, gaps=gaps, sets=sets), [], None
     skip = [skip] if isinstance(skip, str) else skip
     if unknown := set(skip) - set(suite):

@@ -33,3 +33,9 @@ def test_more_iterations_are_advised_only_while_the_excess_falls(rate, helps):
         tb.testing.assert_solver(drifting, skip=others)
     assert ("more iterations" in str(failure.value)) == helps
     assert "between iterates 4 and 8" in str(failure.value)
+
+
+@pytest.mark.parametrize("option", [{"form": "level"}, {"tol": 0}])
+def test_a_bad_option_is_not_blamed_on_the_solver(option):
+    with pytest.raises(ValueError, match=f"{next(iter(option))} must be"):
+        tb.testing.assert_solver(lambda problem: pytest.fail("The solver was run."), **option)
