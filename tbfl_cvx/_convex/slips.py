@@ -66,11 +66,12 @@ def explain(problem: Problem, given: Floats, form: str, doubt: Doubt) -> Explana
     """Return the slip, or else the lambdas, under which `given` is optimal, if any."""
     if not given.any():  # Any large enough penalty would explain this.
         return None
-    best, levels = reference(problem).levels, given.cumsum(axis=0) if form == "jumps" else given
+    best = reference(problem).levels
+    levels = hold(problem, given.cumsum(axis=0) if form == "jumps" else given)
     found = [
         (_unexplained(problem, meant, best, doubt), slip)
         for slip, meant in _misreadings(given, form)
-        if not np.array_equal(meant, levels)
+        if not np.array_equal(hold(problem, meant), levels)
     ]
     if doubt.feasible and all(left > UNEXPLAINED for left, _ in found):
         if "slips" not in vars(problem):
@@ -80,7 +81,7 @@ def explain(problem: Problem, given: Floats, form: str, doubt: Doubt) -> Explana
     exact = {slip.name for left, slip in found if left <= EXACT}
     if doubt.feasible and not exact:
         # Lambdas fitted to the answer can come near it by chance, so they must be exact.
-        for lambdas, other in _fitted_lambdas(problem, hold(problem, levels)):
+        for lambdas, other in _fitted_lambdas(problem, levels):
             if _unexplained(other, levels, best, doubt) <= EXACT:
                 return Explanation(f"It is the minimum with {lambdas}.")
     left, slip = min(found, key=itemgetter(0), default=(np.inf, None))

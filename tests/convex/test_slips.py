@@ -83,3 +83,11 @@ def test_the_minimum_at_other_lambdas_is_told_by_its_factor(loss, factors, told)
     problem = STEPS.problem(0.05, 0.02, 10, loss=loss)
     report = problem.verify(problem.with_lambdas(0.05 * factors[0], 0.02 * factors[1]).solve())
     assert report.slip is None and report.verdict.endswith(f"It is the minimum with {told}")
+
+
+def test_a_lopsided_precision_matrix_is_not_called_transposed():
+    problem = tb.PrecisionShift(np.random.default_rng(0).normal(size=(60, 2))).problem(0.1, 0, 30)
+    best = problem.verify(problem.solve()).reference
+    lopsided = best.levels + np.array([[0, 0.1], [-0.1, 0]])
+    report = problem.verify(lopsided, form="levels")
+    assert report.verdict.startswith("Not feasible") and report.slip is None
