@@ -232,8 +232,11 @@ def _add_steps(
     before = intercepts[:-1] + np.einsum("kj,khj->kh", at, fitted[:-1])
     after = intercepts[1:] + np.einsum("kj,khj->kh", at, fitted[1:])
     if drift is not None:
-        after += drift[design.breaks]
-        before = after - sizes
+        before, after = before + drift[design.breaks - 1], after + drift[design.breaks]
+        # The step's estimate draws on further rows too. The noisier side gives way to it.
+        noise = levels.slopes.noise + np.finfo(float).tiny
+        before -= (sizes - (after - before)) * noise[:-1] / (noise[:-1] + noise[1:])
+        after = before + sizes
     variances[np.isnan(found.variances[:-1, :, j] + found.variances[1:, :, j])] = np.nan
     found.before[..., j], found.after[..., j] = before / constant, after / constant
     found.change_variances[..., j] = variances / constant**2
