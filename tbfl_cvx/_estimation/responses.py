@@ -19,7 +19,7 @@ from tbfl_cvx._scores.working import Working
 # With so many rows for each predictor, all are fitted. Their errors are then within 1.7 times those
 # of a fit that knew the right ones, and hold whether or not the truth is sparse.
 ENOUGH = 1.5
-# Two lines are plainly apart at so many standard deviations of the noise.
+# Two lines are plainly apart at so many standard deviations: of the noise, and of their distance.
 APART = 3.0
 
 
@@ -233,6 +233,9 @@ def _add_steps(
     after = intercepts[1:] + np.einsum("kj,khj->kh", at, fitted[1:])
     if drift is not None:
         before, after = before + drift[design.breaks - 1], after + drift[design.breaks]
+        if design.noise.trend:  # Both levels are those at the change's row.
+            time_steps = np.diff(design.noise_columns[:, 0])[design.breaks - 1]
+            before += np.outer(time_steps, fitted[0, :, data.p_x])
         # The step's estimate draws on further rows too. The noisier side gives way to it.
         noise = levels.slopes.noise + np.finfo(float).tiny
         before -= (sizes - (after - before)) * noise[:-1] / (noise[:-1] + noise[1:])
@@ -243,7 +246,7 @@ def _add_steps(
     found.t[..., j] = t_ratios(sizes, np.sqrt(variances))
     if len(time):
         least = _least_apart(levels, *(only(time, data.x[rows]) for rows in spans.T))
-        uncrossed = _least_apart(levels, only(time, data.x[design.breaks - 1]), at) > 0
+        uncrossed = _least_apart(levels, only(time, data.x[design.breaks - 1]), at) > APART
         noise = np.minimum(levels.slopes.noise[:-1], levels.slopes.noise[1:])
         found.t[..., j] = np.where(
             uncrossed & (sizes**2 > APART**2 * noise), found.t[..., j], least
