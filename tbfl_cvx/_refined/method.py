@@ -20,6 +20,7 @@ from tbfl_cvx._data.settings import Settings
 from tbfl_cvx._machine.parallel import announce
 from tbfl_cvx._numerics.types import Ints
 from tbfl_cvx._refined.constants import MIN_LENGTH, THRESHOLD, burst_of
+from tbfl_cvx._refined.evidence.bends import with_bends_centred
 from tbfl_cvx._refined.evidence.intervals import profile
 from tbfl_cvx._refined.evidence.split import SplitTests
 from tbfl_cvx._refined.found import Found
@@ -126,11 +127,12 @@ def _search_by_squares(
             break
     best = selected.best if count is None else _nearest_to(count, selected)
     moves = LocalSearch(best.tests, length, propose or count is not None)
-    best = replace(best, points=dialled(moves, best.points, threshold, count))
+    searched = with_bends_centred(best.tests, best.points, length) if propose else best.points
+    best = replace(best, points=dialled(moves, searched, threshold, count))
 
     refitted = _refitted(search, best)
     found = gathered(search, screened, best, refitted, threshold)
-    as_searched = best.points == selected.best.points
+    as_searched = best.points == searched and best.count == selected.best.count
     found = with_doubts(found, selected if as_searched else Selected(best), refitted, length)
     others = rejected(moves.runners_up(best.points), best, threshold, count is not None)
     return replace(with_gradual(found, steps, data.n), rejected=others)

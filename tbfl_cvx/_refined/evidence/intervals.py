@@ -1,12 +1,12 @@
 """How sure the row of a change is. An interval holds the rows whose likelihood is not far down."""
 
-from collections.abc import Callable
 from math import log, sqrt
 
 import numpy as np
 
 from tbfl_cvx._numerics.types import Bools, Floats, Ints
 from tbfl_cvx._refined.constants import THRESHOLD
+from tbfl_cvx._refined.evidence.bends import bend_profile, is_bend
 from tbfl_cvx._refined.evidence.loss_curve import LossCurve
 from tbfl_cvx._refined.evidence.placing import interpolated
 from tbfl_cvx._refined.evidence.split import SplitTests
@@ -15,9 +15,6 @@ from tbfl_cvx._refined.evidence.split import SplitTests
 HIGHEST_LEVEL = 1 - 1e-9
 # The fall is measured from the best row within this share of the window around the change.
 NEARBY_SHARE = 0.1
-# Predictors are smooth if their squared steps are below this share of their variance. For
-# independent rows the share is 2.
-SMOOTH = 0.25
 
 
 def critical_value(level: float) -> float:
@@ -31,8 +28,7 @@ def critical_value(level: float) -> float:
 def profile(tests: SplitTests, start: int, split: int, stop: int) -> tuple[Ints, Floats]:
     """Return the rows that can end a confidence interval, and the critical value each needs."""
     if is_bend(tests, start, stop):
-        gain = _bend_gain(tests, start, split, stop)
-        rows, fall = interpolated(lambda row: gain(row) / 2, start, split, stop)
+        rows, fall = bend_profile(tests, start, split, stop)
     elif (test := tests.test_at_any_row(start, split, stop)) is not None:
         rows, fall = interpolated(test, start, split, stop)
         fall -= fall.min()
@@ -71,33 +67,6 @@ def _abrupt_profile(tests: SplitTests, start: int, split: int, stop: int) -> tup
         if (low == start or needed[0] > highest) and (high == stop or needed[-1] > highest):
             return rows, needed
         reach *= 4
-
-
-def is_bend(tests: SplitTests, start: int, stop: int) -> bool:
-    """Are the predictors so smooth that the two sides' fits nearly meet at a change?"""
-    if not tests.sample.slopes or not tests.segments.needs_no_selection:
-        return False
-    x = tests.sample.x[tests.sample.free.any(axis=0), start:stop]
-    return bool(np.square(np.diff(x)).mean() < SMOOTH * x.var(axis=1).mean())
-
-
-def _bend_gain(tests: SplitTests, start: int, split: int, stop: int) -> Callable[[int], float]:
-    """Return the deviance of a bend at any row, with both sides refitted.
-
-    It is in units of the noise on the louder side of `split`. A correction that followed the row,
-    as the strength's does, would draw the bend to where that correction is least.
-    """
-    free, evidence = tests.sample.free, tests.weigh(start, split, stop)
-    sides = tests.segments.fit(start, split), tests.segments.fit(split, stop)
-    louder = np.maximum(sides[0].variance, sides[1].variance) / evidence.variance
-    weights = 1 / np.maximum(louder, evidence.noise.excess)
-    noise = evidence.noise._replace(excess=np.ones(len(free)))
-
-    def gain(row: int) -> float:
-        gains = tests.contrast((start, row, stop), free, free, noise).gains
-        return float(weights @ gains.sum(axis=1))
-
-    return gain
 
 
 def _gap_around(tests: SplitTests, start: int, split: int, stop: int) -> range | None:
