@@ -8,7 +8,7 @@ from math import sqrt
 import numpy as np
 
 from tbfl_cvx._numerics.types import Bools, Floats
-from tbfl_cvx._refined.constants import ENOUGH_ROWS, THRESHOLD
+from tbfl_cvx._refined.constants import ENOUGH_ROWS, MIN_LENGTH, THRESHOLD
 from tbfl_cvx._refined.kernels.records import WindowNoise
 from tbfl_cvx._refined.noise.innovations import Noise
 from tbfl_cvx._refined.noise.outliers import MAD_TO_SD
@@ -22,6 +22,8 @@ NEARBY = 10
 # a whole side has measured it too, it counts beyond two such errors.
 SHARP_MARGIN = 1.5
 SHORT_MARGIN = SHARP_MARGIN**2
+# A step of this many times the spread on both sides is no shock, for a walk's sides wander too.
+APART = 5.0
 # Among p series, the bias of an own lag gives its equation about p + this many shares of deviance.
 OWN_BIAS = 3
 # A memory of fewer rows than this changes no test.
@@ -29,6 +31,16 @@ FAINT_FEEDBACK = 0.01
 
 #: One factor for each response, or one for all.
 Factor = Floats | float
+
+
+def lie_apart(before: Floats, after: Floats) -> bool:
+    """Do the two sides' medians differ by `APART` times the robust spread of each?"""
+    sides = [side[~np.isnan(side)] for side in (before, after)]
+    if min(map(len, sides)) < MIN_LENGTH:
+        return False
+    old, new = map(np.median, sides)
+    spread = max(np.median(abs(sides[0] - old)), np.median(abs(sides[1] - new)))
+    return bool(abs(new - old) > APART * MAD_TO_SD * spread)
 
 
 class Corrections:
@@ -94,13 +106,18 @@ class Corrections:
 
         The first innovation after the split holds the share ``1 / h`` of what is known of a step
         that is worth h rows: all of it in a random walk. If the tails make that innovation as
-        rare as a Gaussian one of k times the variance, the factor is ``1 + (k - 1) / h``.
+        rare as a Gaussian one of k times the variance, the factor is ``1 + (k - 1) / h``. A step
+        whose sides lie far apart is spared.
         """
         if (tails := self.noise.tails) is None:
             return 1.0
         z = self.segments.prediction_errors(left) / np.sqrt(variance)
         k = np.ones(len(z))
         k[tails.responses] = tails.excess_variance(z[tails.responses])
+        for response in np.flatnonzero(k > 1):
+            y = self.segments.unfiltered[response]
+            if lie_apart(y[left.start : left.stop], y[right.start : right.stop]):
+                k[response] = 1.0
         h = step_worth(self._phi, self._rho, balance(left.start, left.stop, right.stop))
         return 1 + (k - 1) / h
 

@@ -7,8 +7,8 @@ on the scores of the stretch between its neighbours.
 
 A score test has little power against a change so large that the fit without it is far off: a few
 rows then outweigh the rest. So least squares on the responses themselves gives the start, and its
-plain steps count here too. A likelihood shows such a change as overdispersion, and is then also
-given Wald's test, which uses the fit with the change.
+plain steps count here too, as do changes whose fits lie far apart. A likelihood shows such a change
+as overdispersion, and is then also given Wald's test, which uses the fit with the change.
 """
 
 from collections.abc import Container
@@ -21,6 +21,7 @@ from tbfl_cvx._data.data import Data
 from tbfl_cvx._data.weights import typical_weights
 from tbfl_cvx._numerics.types import Floats, Ints
 from tbfl_cvx._refined.constants import ENOUGH_ROWS, THRESHOLD, burst_of
+from tbfl_cvx._refined.evidence.corrections import APART
 from tbfl_cvx._refined.evidence.split import SplitTests
 from tbfl_cvx._refined.noise.outliers import find_outliers
 from tbfl_cvx._refined.noise.screening import Screened, screenings
@@ -29,6 +30,7 @@ from tbfl_cvx._refined.search.alternation import Search
 from tbfl_cvx._refined.search.fitting import MOST_REFITS
 from tbfl_cvx._refined.search.moves import LocalSearch, Moves
 from tbfl_cvx._refined.search.plain import with_plain_steps
+from tbfl_cvx._refined.search.segmentation import Segmentation
 from tbfl_cvx._refined.search.selection import select
 from tbfl_cvx._scores.refit import Refit, losses, refit
 from tbfl_cvx._scores.working import is_overdispersed, score_regression, wald_regression
@@ -211,7 +213,23 @@ def _started(given: LossSearch) -> tuple[LossSearch, list[int]]:
         independent, points = replace(given, noise="independent"), search.blank.points
         pairs = zip(points[1:-1], independent.strengths(points), strict=True)
         plain = {row: plain[row] for row, strength in pairs if strength > THRESHOLD}
-    return replace(given, plain=plain), select(search).best.points
+    best = select(search).best
+    if not data.likelihood:
+        plain = _far_apart(best) | plain
+    return replace(given, plain=plain), best.points
+
+
+def _far_apart(found: Segmentation) -> dict[int, float]:
+    """Return, by row, the strength of each change whose two fits lie far apart for their noise."""
+    strengths = {}
+    for (start, split, stop), strength in zip(windows(found.points), found.strengths, strict=True):
+        left, right = found.segments.fit(start, split), found.segments.fit(split, stop)
+        distances = (right.coefficients - left.coefficients) @ found.sample.x[:, start:stop]
+        sides = np.split(np.square(distances), [split - start], axis=1)
+        least = np.minimum(*(side.mean(axis=1) for side in sides))
+        if (least > APART**2 * np.maximum(left.variance, right.variance)).any():
+            strengths[split] = float(strength)
+    return strengths
 
 
 def _strongest(tests: list[SplitTests], window: Window) -> SplitTests:
