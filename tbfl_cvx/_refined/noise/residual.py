@@ -30,6 +30,8 @@ TREND_PARAMETERS = 3
 MOST_CYCLES = 8
 # A cycle must beat the highest peak that noise is likely to give, about log n, by this much.
 CYCLE_PRICE = 5.0
+# Two levels explain 0.81 of a sinusoid's variance. A season of which they explain this is steps.
+TWO_LEVELS = 0.86
 # Noise whose memory lasts for more than this share of the rows has no mean to speak of.
 WALK_SHARE = 0.1
 # This multiple of phi and rho keeps their ratio, and leaves no memory.
@@ -185,12 +187,17 @@ class ResidualSeries:
         return trial if trial.restricted < best.restricted else best
 
     def _is_square_wave(self, process: NoiseProcess, min_length: int) -> bool:
-        """Is the season better described as jumps between two levels? Those are changes."""
+        """Does the season dwell at two levels, or do jumps fit better? Those are changes.
+
+        The likelihood alone would keep as a season any jumps that are large and a little rounded.
+        """
         season = process.season(self.rows)
         high = season > (season.max() + season.min()) / 2
         runs = np.diff(np.flatnonzero(np.diff(high)))
         if len(runs) < 2 or min(np.median(runs[::2]), np.median(runs[1::2])) < min_length:
             return False
+        if np.corrcoef(season, high)[0, 1] ** 2 > TWO_LEVELS:
+            return True
         e, wave = (
             self._detrended(replace(process, cycles=())),
             centre(1.0 * high, self.edges, self.weights),
