@@ -118,8 +118,10 @@ def _steps_of(blank: Segmentation, h: int, levels: Floats) -> Iterator[PlainStep
         if np.diff(sample.rows[rows[first - 1 : last + 1]]).max() > MIN_LENGTH:
             continue  # Noise may wander far in a gap.
         row, side = int(rows[middle]), 2 * (last - first + MIN_LENGTH)
-        window = max(row - side, 0), row, min(row + side, sample.n)
-        if sample.slopes and not _is_unexplained(blank, h, window):
+        start, stop = max(row - side, 0), min(row + side, sample.n)
+        # A lag explains all of a gradual step but its first row.
+        windows = ((start, split, stop) for split in (row, int(rows[first])))
+        if sample.slopes and not any(_is_unexplained(blank, h, each) for each in windows):
             continue
         way = range(rows[first], rows[last]) if first < last else range(row, row)
         yield PlainStep(h, row, strength, way, levels)
