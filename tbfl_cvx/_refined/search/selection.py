@@ -10,7 +10,7 @@ from math import inf, log
 from tbfl_cvx._refined.constants import THRESHOLD
 from tbfl_cvx._refined.evidence.split import DECISIVE
 from tbfl_cvx._refined.search import starts
-from tbfl_cvx._refined.search.alternation import MOST_ROUNDS, Search
+from tbfl_cvx._refined.search.alternation import MOST_ROUNDS, NoiseStep, Search
 from tbfl_cvx._refined.search.cost import cheapest
 from tbfl_cvx._refined.search.moves import LocalSearch
 from tbfl_cvx._refined.search.pauses import restarted, resumptions
@@ -69,13 +69,29 @@ def _from_both_sides(search: Search) -> Selected:
     if many.white and (many.strengths > UNMISTAKABLE).all():
         return Selected(many)
     if many.segments.any_memory:
+        if ends and len(search.sample.y) > 1:
+            # In white noise, a series that wanders crowds out the steps of the others.
+            many = cheapest([many, search.alternate(crowd, search.fit_noise)])
         rivals["auto"], many = many, from_the_clearest(search, many)
     rivals["dependent"] = from_no_change(search)
     best = cheapest([*ends, many, rivals["dependent"]])
-    if ends:  # Faint steps may pass together, though none does at first.
-        rivals["independent"] = _independent(search, crowd)
-        best = cheapest([best, search.alternate(rivals["independent"], search.fit_white)])
+    if ends:
+        rivals["independent"] = faint = _independent(search, crowd)
+        if faint.points != best.points:
+            best = cheapest([best, _as_contender(search, faint)])
     return Selected(best, rivals)
+
+
+def _as_contender(search: Search, faint: Segmentation) -> Segmentation:
+    """Return those changes of the reading in independent noise that pass the usual threshold.
+
+    If half of them then go, they may stand only together. They are kept if the noise that they
+    leave is indeed white, for then they do not merely cut up a drift.
+    """
+    strict = search.alternate(faint, search.fit_white)
+    if faint.count >= max(2 * strict.count, 2) and search.fit_noise(faint).white:
+        return cheapest([strict, _together(search, faint, search.fit_white)])
+    return strict
 
 
 def _resumed(search: Search, begin: list[list[int]], most: float) -> Selected:
@@ -107,17 +123,22 @@ def from_the_clearest(search: Search, many: Segmentation) -> Segmentation:
 
 
 def _independent(search: Search, crowd: Segmentation) -> Segmentation:
-    """Return the changes under independent noise.
+    """Return the changes under independent noise."""
+    return _together(search, search.fit_changes(crowd, LEAST_NEEDED), search.fit_independent)
 
-    One faint change may be chance, but a dozen are not. So they need less, down to `LEAST_NEEDED`,
-    the more there are. That holds only here: in noise with memory it would cut up a drift.
+
+def _together(search: Search, found: Segmentation, fit_noise: NoiseStep) -> Segmentation:
+    """Alternate in white noise, with a threshold that is lower the more faint changes there are.
+
+    One faint change may be chance, but a dozen are not. In noise with memory, that rule would cut
+    up a drift.
     """
-    found, counts = search.fit_changes(crowd, LEAST_NEEDED), list[int]()
+    counts: list[int] = []
     while found.count not in counts and len(counts) < MOST_ROUNDS:
         counts.append(found.count)
-        found = search.fit_independent(found)
-        others = max(int((found.strengths < DECISIVE).sum()) - 1, 1)
-        found = search.fit_changes(found, max(THRESHOLD - FAINT_POWER * log(others), LEAST_NEEDED))
+        found = fit_noise(found)
+        faint = max(int((found.strengths < DECISIVE).sum()), 1)
+        found = search.fit_changes(found, max(THRESHOLD - FAINT_POWER * log(faint), LEAST_NEEDED))
     return found
 
 
