@@ -16,8 +16,8 @@ def arrange(problem: Objective, values: Any) -> Floats:
     """Return finite numbers in any accepted layout as a new (blocks, p_y, p_x) array."""
     blocks, p_y, p_x = problem.shape
     try:
-        if np.iscomplexobj(values):
-            raise TypeError("it is complex")
+        if values is None or np.iscomplexobj(values):
+            raise TypeError("it is None" if values is None else "it is complex")
         array = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"theta must be an array of numbers: {error}") from error
