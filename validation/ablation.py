@@ -17,7 +17,7 @@ from tbfl_cvx._refined.evidence.corrections import Corrections
 from tbfl_cvx._refined.noise.correlation import Correlation
 from tbfl_cvx._refined.noise.screening import screenings
 from validation import gate
-from validation.ablation_cases import CASES, WIDE
+from validation.ablation_cases import CASES, LAGGING, WIDE
 from validation.study import markdown, parse_options, publish, replicate
 
 # A part that is slow to study runs on this many seeds.
@@ -51,7 +51,7 @@ NOISE = {
     ),
     "A trend": Part("Slope 1, SD 10, no step", {"noise.residual.TREND_PARAMETERS": 1e6}),
     "Cycles": Part("Season of 12 rows, a step of 3", {"noise.residual.MOST_CYCLES": 0}),
-    "Square waves count as changes": Part("`teeth10`", {SERIES + "_is_square_wave": always(False)}),
+    "Square waves count as changes": Part(LAGGING, {SERIES + "_is_square_wave": always(False)}),
     "Winsorising": Part(
         "60 rows, a step of 5, two values of -9999: the step, and a note on the two",
         {"search.alternation.burst_of": always(0)},
@@ -61,10 +61,11 @@ NOISE = {
         {"noise.outliers.LEAST_WILD": np.inf},
     ),
     "No outlier suits a neighbouring segment": Part(
-        FLIP, {"search.fitting.suit_a_neighbour": none_marked}
+        "A slope of 100 appears at row 14 of 240: at its row",
+        {"search.fitting.suit_a_neighbour": none_marked},
     ),
     "No outlier is a lasting jump": Part(
-        "n = 400, a VAR of an AR(1) at 0.6 whose level jumps by 20 every 50 rows: all found",
+        "n = 400, a VAR of an AR(1) at 0.6 whose level jumps by 8 every 50 rows: all found",
         {"search.fitting.level_shifts": none_marked},
     ),
     "Weights for wild predictors": Part(
@@ -167,6 +168,10 @@ MOVES = {
         "Setting R2", {"search.proposals.from_score_test": always([])}, slow=True
     ),
     "Merging": Part(FLIP, {"search.moves.LocalSearch.merge": lambda self, points, _: points}),
+    "Dividing": Part(
+        "Three predictors, segments of (14, 10, 26) rows: both changes",
+        {"search.moves.LocalSearch.divide": lambda self, points, _: points},
+    ),
     "Climbing a change's own test": Part(
         "Setting R2", {TEST + "test_at_any_row": always(None)}, slow=True
     ),

@@ -9,11 +9,12 @@ from functools import partial
 import numpy as np
 
 import tbfl_cvx as tb
-from validation import gaps, hard_signals, misleading, rivals, robustness
+from validation import gaps, hard_signals, misleading, plain_changes, rivals, robustness
 from validation.rival_settings import SETTINGS
 from validation.signals import Rng, ar
 
 WIDE = "Regression, p = 2000, 4 changes in 500 rows"
+LAGGING = "0 and 6 by turns every 40 rows, through a sensor that lags by 0.75"
 
 Case = Callable[[int], bool]
 #: A model, its true changes, and how many rows off each may be found.
@@ -62,6 +63,17 @@ def flipping_slope(rng: Rng) -> Posed:
     return tb.LinearRegression(y, x), [260], 0
 
 
+def early_slope(rng: Rng) -> Posed:
+    x = rng.choice([-1.0, 1.0], (240, 3)) * rng.uniform(1, 2, (240, 3))
+    y = x.sum(axis=1) + 100 * x[:, 0] * _after(240, 14) + rng.normal(size=240)
+    return tb.LinearRegression(y, x), [14], 0
+
+
+def lagging_switch(rng: Rng) -> Posed:
+    y = rng.normal(size=plain_changes.N) + 6 * plain_changes.lagged(plain_changes.SWITCH, 0.75)
+    return tb.MeanShift(y), plain_changes.POINTS.tolist(), plain_changes.MARGIN + 1
+
+
 def long_pause(rng: Rng) -> Posed:
     y = np.c_[ar(rng, 300, 0.8) + 15 * _after(300, 150), ar(rng, 300, 0.8)]
     y[100:200, 0] = np.nan
@@ -83,6 +95,8 @@ OWN = {
     "No change: a trend in the noise, and one in the predictor": trend_and_predictor,
     "No change: an AR(1) at 0.8 resumes 15 higher after 100 rows": long_pause,
     "A slope flips from 30 to -30: at its row": flipping_slope,
+    "A slope of 100 appears at row 14 of 240: at its row": early_slope,
+    LAGGING: lagging_switch,
 }
 
 
