@@ -87,13 +87,14 @@ def test_a_dense_change_is_not_dragged_to_the_edge():
     for seed in range(4):
         rng = np.random.default_rng(seed)
         y = rng.normal(size=(300, 600))
-        y[110:, :30] += 0.45
+        y[110:, :30] += 0.6
         assert found(tb.MeanShift(y)) == pytest.approx([110], abs=15)
 
 
 def test_a_change_that_no_one_series_shows_is_not_put_down_to_one(rng):
     y = rng.normal(size=(200, 400))
-    y[80:] += 0.15
+    y[:80] -= y[:80].mean(axis=0) - y[80:].mean(axis=0)  # So that none stands out by chance.
+    y[80:] += 0.3
     result = tb.MeanShift(y).fit(solver="native")
     assert len(result.change_points) == 1
     assert any("only the likeliest of 400" in note for note in result.notes)

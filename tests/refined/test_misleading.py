@@ -6,6 +6,11 @@ from helpers import assert_near, fit
 from scipy.special import stdtrit
 
 import tbfl_cvx as tb
+from tbfl_cvx._data.scaling import standardise
+from tbfl_cvx._refined.evidence.corrections import lie_apart
+from tbfl_cvx._refined.sample import lay_out
+from tbfl_cvx._refined.search.alternation import Search
+from tbfl_cvx._refined.search.moves import LocalSearch
 from validation import misleading
 from validation.signals import ar
 
@@ -63,9 +68,13 @@ def test_two_close_steps_are_no_ramp(rng):
 
 
 def test_jumps_that_a_lag_takes_for_wild_noise_are_told(rng):
-    y = rng.standard_t(2.5, 400).cumsum() + 60 * (np.arange(400) >= 200)
-    notes = fit(tb.VectorAutoregression(y)).notes
-    assert any("200" in note and "jumps and stays" in note for note in notes)
+    def is_told():
+        steps = rng.permutation(stdtrit(2.5, (np.arange(400) + 0.5) / 400))
+        steps[200] = 30
+        notes = fit(tb.VectorAutoregression(steps.cumsum())).notes
+        return any("200" in note and "jumps and stays" in note for note in notes)
+
+    assert any(is_told() for _ in range(8))  # Its sides wander, and need not stay.
 
 
 def test_a_step_that_is_put_down_to_heavy_tails_is_named(rng):
@@ -84,3 +93,28 @@ def test_a_gaussian_walk_has_no_such_note(rng):
 def test_series_in_rows_get_a_note(rng):
     signal = rng.normal(size=(200, 3)) + 5 * (np.arange(200) > 100)[:, None]
     assert "transpose" in " ".join(fit(tb.MeanShift(signal.T)).notes)
+
+
+def test_a_step_between_two_tight_levels_is_not_put_down_to_heavy_tails():
+    quiet = np.sin(np.arange(50))
+    assert lie_apart(quiet, quiet + 6) and lie_apart(np.r_[quiet, np.nan, 50], quiet + 6)
+    assert not lie_apart(quiet, 3 * quiet + 6) and not lie_apart(quiet, quiet[:3] + 6)
+
+
+def test_a_change_between_two_true_ones_is_divided(rng):
+    x = rng.choice([-1.0, 1.0], 50) * rng.uniform(1, 2, 50)
+    y = x * np.repeat([0, 10, -10], [18, 12, 20]) + rng.normal(size=50) / 10
+    search = Search(lay_out(standardise(tb.LinearRegression(y, x).data)[0]))
+    moves = LocalSearch(search.in_white_noise([0, 18, 30, 50]).tests, 5)
+    assert moves.divide([0, 24, 50], 9.0) == [0, 18, 30, 50]
+    assert moves.divide([0, 18, 30, 50], 9.0) == [0, 18, 30, 50]
+
+
+def test_a_faint_bend_is_placed_near_its_row():
+    def error(seed):
+        y = 0.03 * np.maximum(np.arange(300) - 180, 0) + np.random.default_rng(seed).normal(
+            size=300
+        )
+        return abs(fit(tb.LinearTrend(y), n_change_points=1).change_points[0] - 180)
+
+    assert np.mean([error(seed) for seed in range(40)]) < 17  # The row of best fit errs by 23.

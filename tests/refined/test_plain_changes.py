@@ -74,3 +74,33 @@ def test_a_wild_count_is_named_and_hides_no_change(rng, wild):
 def test_a_few_rows_of_counts_are_judged_by_the_likelihoods_own_variance(rng):
     buyers = rng.poisson(np.repeat([60, 25], [17, 7]))
     assert_near(tb.PoissonRegression(buyers).fit().change_points, [17], 1)
+
+
+@pytest.mark.parametrize("size", [4, 6])
+def test_rounded_switches_at_a_regular_pace_are_no_season(size):
+    found = [share_found("A mean, through one that lags by 0.75", size, seed) for seed in range(12)]
+    assert np.mean(found) >= 0.75
+
+
+def test_a_large_lagging_level_is_found_under_a_lag():
+    found = [share_found("A VAR's lagging level", 100, seed) for seed in range(12)]
+    assert min(found) == 1
+
+
+def test_wandering_series_do_not_crowd_out_the_steps_of_another():
+    found = [share_found("One lagging mean among six series", 3, seed) for seed in range(8)]
+    assert np.mean(found) >= 0.8
+
+
+def test_a_large_slope_in_a_short_segment_is_found_under_a_quantile(rng):
+    x = rng.choice([-1.0, 1.0], (240, 3)) * rng.uniform(1, 2, (240, 3))
+    y = x.sum(axis=1) + 100 * x[:, 0] * (T[:240] >= 20) + rng.normal(size=240)
+    result = tb.LinearRegression(y, x).fit("refined", loss=tb.losses.Quantile())
+    assert_near(result.change_points, [20], 2)
+
+
+def test_a_lamp_that_is_off_rises_from_zero(rng):
+    on = (T % 100 >= 30) & (T % 100 < 70)
+    lamp = on * (400 + 5 * ((T - 30) % 100) + 10 * ar(rng, 400, 0.9))
+    rises = fit(tb.MeanShift(lamp), change_points=[30, 70, 130, 170, 230, 270, 330, 370]).changes()
+    assert rises.before[rises.change > 0].to_numpy() == pytest.approx(0, abs=5)

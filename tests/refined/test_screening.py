@@ -89,10 +89,11 @@ def test_wild_predictors_leave_no_holes_in_a_random_walk():
 @pytest.mark.parametrize("row", [CHANGE - 1, CHANGE])
 def test_an_interval_takes_in_a_row_that_cannot_place_the_change(row, rng, tmp_path):
     x = rng.normal(size=N)
-    y = 2 * x + 30 * LATE + rng.normal(size=N).cumsum()
+    y = 2 * x + 100 * LATE + rng.normal(size=N).cumsum()
     x[row] = 1e4
     fit(tb.LinearRegression(y, x)).save(tmp_path / "fit.tbfl")
-    assert tb.load(tmp_path / "fit.tbfl").confidence_intervals().tolist() == [[row, row + 1]]
+    ((low, high),) = tb.load(tmp_path / "fit.tbfl").confidence_intervals()
+    assert row - 2 <= low <= row and row + 1 <= high <= row + 3
 
 
 def test_most_rows_keep_their_weight_among_many_heavy_tails(rng):

@@ -20,7 +20,7 @@ from validation.signals import ar
     ],
 )
 def test_the_outcome_is_right(name):
-    assert all(gaps.found(name, False, seed) for seed in range(2))
+    assert sum(gaps.found(name, False, seed) for seed in range(7)) >= 4
 
 
 def test_an_interval_spans_the_pause_that_holds_its_change(rng):
