@@ -234,13 +234,12 @@ def main() -> None:
         whole = replicate(with_all, list({(part.case,): 0 for part in parts.values()}), chosen)
         lacking = replicate(without, [(name,) for name in parts], chosen)
         for name, part in parts.items():
+            lost = sum(whole[part.case,]) - sum(lacking[name,])
             rows[name] = {
                 "Without": name,
                 **on_real_data(options.folder, part.switch),
                 "Simulation": part.case,
-                "Seeds": str(len(chosen.seeds)),
-                "Right with it": str(sum(whole[part.case,])),
-                "Right without": str(sum(lacking[name,])),
+                "Right answers lost": f"{lost} of {len(chosen.seeds)}",
             }
     table = markdown(rows[name] for name in ("None", *PARTS))
     publish({"parts": table}, "ablation", options.quick)

@@ -119,7 +119,7 @@ def coverage(name: str, seed: int) -> dict[str, list[float]] | None:
 
 
 def main() -> None:
-    options = parse_options(__doc__, replicates=200)
+    options = parse_options(__doc__)
     rows = []
     for (name,), outcomes in replicate(coverage, [(name,) for name in CASES], options).items():
         right = [each for each in outcomes if each is not None]

@@ -129,7 +129,7 @@ def covered(name: str, complete: bool, seed: int) -> list[float]:
 
 
 def main() -> None:
-    options = parse_options(__doc__)
+    options = parse_options(__doc__, replicates=50)
     kinds = {"With gaps": False, "Complete": True}
     right = replicate(found, [(name, each) for name in CASES for each in kinds.values()], options)
     changes = [

@@ -93,7 +93,7 @@ def step_one(name: str, seed: int) -> list[bool]:
 
 
 def main() -> None:
-    options, others = parse_options(__doc__), list(peers.for_one_series())
+    options, others = parse_options(__doc__, replicates=50), list(peers.for_one_series())
     methods = {name: ["auto", *["independent"] * (name in MANY_STEPS), *others] for name in SIGNALS}
     cases = [(name, m) for name, each in methods.items() for m in each]
     slow = [

@@ -141,7 +141,7 @@ def times() -> list[dict[str, str]]:
 
 
 def main() -> None:
-    options = parse_options(__doc__)
+    options = parse_options(__doc__, replicates=50)
 
     def percent(outcomes: Any) -> str:
         return f"{100 * np.mean(outcomes):.0f}"

@@ -64,7 +64,7 @@ def theirs(name: str, peer: str, seed: int) -> bool:
 
 
 def main() -> None:
-    options = parse_options(__doc__)
+    options = parse_options(__doc__, replicates=20)
     found = replicate(ours, [(name,) for name in SETTINGS], options)
     cases = [
         (name, peer)

@@ -148,7 +148,7 @@ def scenario(table: str, name: str, method: str, seed: int) -> dict:
 
 
 def main() -> None:
-    options = parse_options(__doc__)
+    options = parse_options(__doc__, replicates=50)
     cases = [("noise", name, method) for method in ("refined", "paper") for name in NOISE]
     done = replicate(scenario, cases + [("changes", name, "refined") for name in CHANGES], options)
 

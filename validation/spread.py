@@ -219,7 +219,7 @@ def seconds() -> list[dict[str, Any]]:
 
 
 def main() -> None:
-    options = parse_options(__doc__)
+    options = parse_options(__doc__, replicates=50)
 
     def table(function: Callable[..., dict], cases: list[tuple], *headings: str) -> list[dict]:
         """Return a row for each case, with the mean of each outcome as a percentage."""

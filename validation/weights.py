@@ -139,7 +139,7 @@ def outcomes(name: str, weighted: bool, seed: int) -> list[bool]:
 
 
 def main() -> None:
-    options = parse_options(__doc__)
+    options = parse_options(__doc__, replicates=50)
     results = replicate(outcomes, [(name, w) for name in CASES for w in (True, False)], options)
     rows = []
     for name in CASES:
