@@ -35,7 +35,7 @@ def test_the_formula_has_the_sizes_and_the_lambdas():
     ],
 )
 def test_the_formula_follows_the_parts(parts, expected):
-    assert expected in formula(tb.MeanShift(Y).problem(1, 0, 10, **parts))
+    assert expected in formula(tb.MeanShift(Y).problem(1, 1, 10, **parts))
 
 
 def test_the_formula_follows_the_model():

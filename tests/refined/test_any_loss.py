@@ -65,13 +65,16 @@ def test_a_quantiles_estimates_and_errors_are_statsmodels(tau, method, rng):
     np.testing.assert_allclose(result.standard_errors[-1, 0], theirs.bse, rtol=0.3)
 
 
-def test_hubers_errors_are_not_those_of_least_squares(rng):
-    model = regression(rng, noise=rng.normal(size=300) + 20 * rng.choice([-1, *[0] * 8, 1], 300))
-    robust, plain = (model.fit(change_points=[140], **part) for part in ({"loss": Huber()}, {}))
+def test_hubers_errors_are_those_of_the_sandwich_formula(rng):
+    model = regression(rng, noise=rng.standard_t(3, 300))
+    robust = model.fit(change_points=[140], loss=Huber(), noise="independent")
     exact = model.problem(0, 0, edges=[0, 140, 300], loss=Huber()).solve().levels
     np.testing.assert_allclose(robust.estimates, exact, atol=1e-4)
-    assert (robust.standard_errors < 0.8 * plain.standard_errors).all()
-    assert robust.strengths > plain.strengths
+    x, delta = model.data.x[140:], Huber().delta
+    e = model.data.y[140:, 0] - x @ exact[1, 0]
+    scale = np.sqrt(np.mean(e.clip(-delta, delta) ** 2)) / np.mean(abs(e) < delta)
+    expected = scale * np.sqrt(np.linalg.inv(x.T @ x).diagonal())
+    np.testing.assert_allclose(robust.standard_errors[1, 0], expected, rtol=0.25)
 
 
 def test_squares_of_ones_own_give_the_defaults_answer(rng):

@@ -1,5 +1,7 @@
 """Series that mislead a detector: ramps, rare large values, short samples and changing seasons."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import assert_near, fit
@@ -82,7 +84,9 @@ def test_a_step_that_is_put_down_to_heavy_tails_is_named(rng):
     steps[500] = 12
     result = fit(tb.MeanShift(steps.cumsum()))
     (note,) = [note for note in result.notes if "heavy tails" in note]
-    assert "500" in note and 500 not in result.change_points
+    named = [int(row) for row in re.findall(r"\d+", note)]
+    assert named and (abs(steps[named]) > 5).all()
+    assert not set(named) & set(result.change_points)
 
 
 def test_a_gaussian_walk_has_no_such_note(rng):
