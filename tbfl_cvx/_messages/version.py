@@ -4,7 +4,7 @@ import platform
 from functools import cache
 from importlib import metadata
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "ecos", "scs",
                       "osqp")  # fmt: skip
