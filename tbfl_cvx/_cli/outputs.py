@@ -73,11 +73,17 @@ class Outputs:
             extras["notes"] = [*map(in_flags, extras.get("notes", [])), *result.notes]
             if checks:
                 extras["diagnostics"] = json_rows(checks.to_frame())
-            print(as_json(result, extras), flush=True)
+            text = as_json(result, extras)
         else:
             appendix = ["", text_table(for_people(result))] if self.ranking else []
             appendix += ["", in_flags(repr(checks))] if checks else []
-            print(result, *lines, *appendix, sep="\n", flush=True)
+            text = "\n".join([str(result), *lines, *appendix])
+        try:
+            print(text, flush=True)
+        finally:  # A reader such as `head` may have closed the pipe.
+            self._write(result, original, source, lines)
+
+    def _write(self, result: Result, original: Result, source: str, lines: list[str]) -> None:
         if self.save:
             original.save(self.save)
         if self.csv:

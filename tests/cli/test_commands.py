@@ -187,3 +187,12 @@ def test_an_empty_file_of_weights_is_named(tbfl):
     Path("weights.npy").touch()
     run = tbfl("detect flow.csv --jump-weights weights.npy")
     assert run.status == 2 and "weights.npy is not a readable" in run.err
+
+
+def test_the_files_are_written_though_the_reader_has_stopped(tbfl, monkeypatch, tmp_path):
+    def closed(*_, **__):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("tbfl_cvx._cli.outputs.print", closed, raising=False)
+    tbfl("detect flow.csv --csv changes.csv")
+    assert "1930" in (tmp_path / "changes.csv").read_text()
