@@ -4,7 +4,7 @@ import numpy as np
 
 from tbfl_cvx._numerics.types import Floats, Ints
 from tbfl_cvx._refined.constants import THRESHOLD
-from tbfl_cvx._refined.evidence.placing import interpolated
+from tbfl_cvx._refined.evidence.placing import interpolated, likelihood_median
 from tbfl_cvx._refined.evidence.split import SplitTests
 from tbfl_cvx._refined.points import windows
 
@@ -51,8 +51,7 @@ def with_bends_centred(tests: SplitTests, points: list[int], margin: int) -> lis
         start, split, stop = moved[i - 1 : i + 2]
         if is_bend(tests, start, stop) and split not in tests.sample.plain:
             rows, fall = bend_profile(tests, start, split, stop)
-            mass = np.exp(fall.min() - fall).cumsum()
-            median = int(rows[np.searchsorted(mass, mass[-1] / 2)])
+            median = int(rows[likelihood_median(fall)])
             moved[i] = median if start + margin <= median <= stop - margin else split
     before, after = ([tests.strength(*at) for at in windows(each)] for each in (points, moved))
     return moved if min(after, default=THRESHOLD) >= min([*before, THRESHOLD]) else points

@@ -57,6 +57,12 @@ def interpolated(
     return rows, np.interp(rows, knots, values[knots == split] - values)
 
 
+def likelihood_median(fall: Floats) -> int:
+    """Return the place of the median, for a log likelihood that has fallen so far at each."""
+    mass = np.exp(fall.min() - fall).cumsum()
+    return int(np.searchsorted(mass, mass[-1] / 2))
+
+
 def _halvings(worth: float) -> list[int]:
     """Return steps that halve from the rows that a change is `worth` down to one, each twice."""
     rows = int(worth)

@@ -22,6 +22,7 @@ from tbfl_cvx._data.weights import typical_weights
 from tbfl_cvx._numerics.types import Floats, Ints
 from tbfl_cvx._refined.constants import ENOUGH_ROWS, THRESHOLD, burst_of
 from tbfl_cvx._refined.evidence.corrections import APART
+from tbfl_cvx._refined.evidence.placing import likelihood_median
 from tbfl_cvx._refined.evidence.split import SplitTests
 from tbfl_cvx._refined.noise.outliers import find_outliers
 from tbfl_cvx._refined.noise.screening import Screened, screenings
@@ -258,5 +259,4 @@ def _median_place(steps: Floats, split: int, margin: int) -> int:
     if away.min() >= -EXACT * away.mean():  # No row speaks against this one.
         return margin + int(total.argmin())
     exponent = brentq(growth, 0.0, 2 * np.log(len(away) + 1) / -away.min(), rtol=1e-3)
-    mass = np.exp(exponent * (total.min() - total)).cumsum()
-    return margin + int(np.searchsorted(mass, mass[-1] / 2))
+    return margin + likelihood_median(exponent * total)
