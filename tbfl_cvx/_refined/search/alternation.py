@@ -101,16 +101,22 @@ class Search:
         return replace(last, points=moves.settle(last.points, threshold))
 
     def alternate(
-        self, found: Segmentation, fit_noise: NoiseStep, most: float = inf
+        self,
+        found: Segmentation,
+        fit_noise: NoiseStep,
+        most: float = inf,
+        needed: Callable[[Segmentation], float] = lambda _: THRESHOLD,
     ) -> Segmentation:
         """Fit the noise and the changes in turn, and give up at over `most` changes.
 
         They agree once a number of changes recurs. On rough data their rows may never come to rest.
+        `needed` gives each round's threshold.
         """
         counts: list[int] = []
         while found.count <= most and found.count not in counts and len(counts) < MOST_ROUNDS:
             counts.append(found.count)
-            found = self.fit_changes(fit_noise(found))
+            found = fit_noise(found)
+            found = self.fit_changes(found, needed(found))
         return found
 
     def resumed(self, points: list[int], most: float = inf) -> Segmentation:

@@ -10,7 +10,7 @@ from math import inf, log
 from tbfl_cvx._refined.constants import THRESHOLD
 from tbfl_cvx._refined.evidence.split import DECISIVE
 from tbfl_cvx._refined.search import starts
-from tbfl_cvx._refined.search.alternation import MOST_ROUNDS, NoiseStep, Search
+from tbfl_cvx._refined.search.alternation import Search
 from tbfl_cvx._refined.search.cost import cheapest
 from tbfl_cvx._refined.search.moves import LocalSearch
 from tbfl_cvx._refined.search.pauses import restarted, resumptions
@@ -90,7 +90,7 @@ def _as_contender(search: Search, faint: Segmentation) -> Segmentation:
     """
     strict = search.alternate(faint, search.fit_white)
     if faint.count >= max(2 * strict.count, 2) and search.fit_noise(faint).white:
-        return cheapest([strict, _together(search, faint, search.fit_white)])
+        return cheapest([strict, search.alternate(faint, search.fit_white, needed=_together)])
     return strict
 
 
@@ -124,22 +124,18 @@ def from_the_clearest(search: Search, many: Segmentation) -> Segmentation:
 
 def _independent(search: Search, crowd: Segmentation) -> Segmentation:
     """Return the changes under independent noise."""
-    return _together(search, search.fit_changes(crowd, LEAST_NEEDED), search.fit_independent)
+    liberal = search.fit_changes(crowd, LEAST_NEEDED)
+    return search.alternate(liberal, search.fit_independent, needed=_together)
 
 
-def _together(search: Search, found: Segmentation, fit_noise: NoiseStep) -> Segmentation:
-    """Alternate in white noise, with a threshold that is lower the more faint changes there are.
+def _together(found: Segmentation) -> float:
+    """Return a threshold for white noise, which is lower the more faint changes there are.
 
     One faint change may be chance, but a dozen are not. In noise with memory, that rule would cut
     up a drift.
     """
-    counts: list[int] = []
-    while found.count not in counts and len(counts) < MOST_ROUNDS:
-        counts.append(found.count)
-        found = fit_noise(found)
-        faint = max(int((found.strengths < DECISIVE).sum()), 1)
-        found = search.fit_changes(found, max(THRESHOLD - FAINT_POWER * log(faint), LEAST_NEEDED))
-    return found
+    faint = max(int((found.strengths < DECISIVE).sum()), 1)
+    return max(THRESHOLD - FAINT_POWER * log(faint), LEAST_NEEDED)
 
 
 def _with_further_responses(search: Search, best: Segmentation, repeats: int) -> Selected | None:
