@@ -118,7 +118,7 @@ class LocalSearch(Moves):
             counts.append(len(points))
             added = [row for ends in pairwise(points) for row in additions(*ends, threshold)]
             points = self.prune(sorted(points + added), threshold)
-        return self.divide(points, threshold) if self._propose else points
+        return self.divide(points, threshold)
 
     def divide(self, points: list[int], threshold: float) -> list[int]:
         """Replace a change by one on each side, if both pass. This is the reverse of `merge`.
@@ -126,8 +126,10 @@ class LocalSearch(Moves):
         In a regression on few rows, a change between two true ones leaves too little of the middle
         segment on either side for a further change to show.
         """
+        if not self._propose or not self.tests.sample.slopes:
+            return points
         points, length = list(points), self.min_length
-        for i in range(len(points) - 2, 0, -1) if self.tests.sample.slopes else ():
+        for i in range(len(points) - 2, 0, -1):
             start, split, stop = points[i - 1 : i + 2]
             first, second = max(split - length, start + length), min(split + length, stop - length)
             is_short = min(split - start, stop - split) < ENOUGH_ROWS
